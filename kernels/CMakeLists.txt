@@ -12,7 +12,7 @@ function(augspec_family_sources list template)
 endfunction()
 
 augspec_family_sources(vectorised kernels/cpu/vectorised.cpp)
-add_library(augspec_cpu OBJECT cpu/cpu_backend.cpp ${vectorised})
+add_library(augspec_cpu OBJECT cpu/cpu_backend.cpp cpu/mixture_sweep.cpp ${vectorised})
 set_target_properties(augspec_cpu PROPERTIES UNITY_BUILD OFF)
 # The vector code relies on inlining, also in a debug build.
 target_compile_options(augspec_cpu PRIVATE -O2)

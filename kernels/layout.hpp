@@ -63,7 +63,7 @@ void for_each_field(Mailbox& mail, const Member& member, Visit&& visit) {
   visit(mail.value, dimension_of(member));
   visit(mail.score, score_entries);
   visit(mail.log_weight, 1);
-  visit(mail.tally, max_proposals * tally_entries);
+  visit(mail.tally, tallies * tally_entries);
 }
 
 inline Mailbox carve_mailbox(const Member& member, Carver& memory) {
@@ -91,7 +91,8 @@ void for_each_field(Unit<T>& unit, const Member& member, Visit&& visit) {
   visit("spare_value", unit.spare_value, n);
   visit("spare_score", unit.spare_score, score_entries);
   visit("move", unit.move, move_entries);
-  visit("noise", unit.noise, n);
+  visit("by_axis", unit.by_axis, n + 1);
+  visit("by_part", unit.by_part, most_mixture_parts(n));
   visit("term_shift", unit.term_shift, terms);
   visit("term_sum", unit.term_sum, terms);
   visit("term_scale", unit.term_scale, terms);

@@ -18,6 +18,7 @@
 #include "kernels/steps/model.hpp"
 #include "kernels/steps/monte_carlo.hpp"
 #include "kernels/steps/newton.hpp"
+#include "kernels/steps/proposal.hpp"
 #include "kernels/steps/reduced_fold.hpp"
 #include "kernels/steps/scope.hpp"
 
@@ -27,9 +28,9 @@ namespace augspec::kernels {
 using ModelStep = std::variant<EvaluateTerms>;
 using LikelihoodStep =
     std::variant<Decode, LoadArguments, Normalise, SumTerms, Fold, RescueUnderflow, FitRates,
-                 LogLikelihood, CheckReducedFold, CopyToSpare, AdoptSpare>;
-using ChainStep =
-    std::variant<Propose, Accept, KeepFold, Record, SplitBackground, UpdateRates, SpreadNodes>;
+                 LogLikelihood, CheckReducedFold, AdoptSpare>;
+using ChainStep = std::variant<Propose, Accept, CopyPoint, MarkExcursion, KeepFold, Record,
+                               SplitBackground, UpdateRates, SpreadNodes>;
 using AugmentationStep =
     std::variant<Deblur, BackProject, SplitTerms, RestoreAbsorbed, DetectedLikelihood,
                  AbsorbedLikelihood, CountTerms, DrawNorms>;

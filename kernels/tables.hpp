@@ -17,6 +17,8 @@ struct Tables : Structure<Owned> {
   std::vector<Lookup> held_lookups;
   Numbers<Owned, float> single;
   Numbers<Owned, double> wide;
+  /// A reduced fold that is only a likeness of the problem, and has no guard.
+  bool is_surrogate = false;
 
   template <class T>
   [[nodiscard]] const Numbers<Owned, T>& numbers() const {

@@ -36,16 +36,16 @@ class FlushSubnormals {
 
 using Memory = hwy::AlignedFreeUniquePtr<std::byte[]>;
 
-/// Calls `carve` to measure, then again on zeroed memory of that size.
+/// Calls `carve` to measure, then again on memory of that size.
 template <class Carve>
-Memory allocate(const Carve& carve) {
+Memory allocate(const Carve& carve, bool zeroed) {
   Carver measure;
   carve(measure);
   Memory memory = hwy::AllocateAligned<std::byte>(measure.used());
   if (!memory) {
     throw std::bad_alloc();
   }
-  std::fill_n(memory.get(), measure.used(), std::byte{0});
+  std::fill_n(memory.get(), zeroed ? measure.used() : 0, std::byte{0});
   Carver carver(memory.get());
   carve(carver);
   return memory;
@@ -76,10 +76,12 @@ class CpuBatch : public Batch {
         resident.member.precision = Precision::wide;
       }
       resident.first_tile = tiles_.size();
-      resident.memory = allocate([&](Carver& memory) {
-        resident.mail = carve_mailbox(member, memory);
-        resident.draws = memory.take<double>(draw_buffer_size(member));
-      });
+      resident.memory = allocate(
+          [&](Carver& memory) {
+            resident.mail = carve_mailbox(member, memory);
+            resident.draws = memory.take<double>(draw_buffer_size(member));
+          },
+          true);
       *resident.mail.control = Control{};
       for (int lane = 0; lane < member.lanes; lane += tile_lanes) {
         tiles_.push_back({residents_.size() - 1, lane, {}, {}, {}});
@@ -148,7 +150,15 @@ class CpuBatch : public Batch {
     with_precision(resident.member, [&]<class T>(T) {
       Unit<T> unit;
       tile.memory = allocate(
-          [&](Carver& memory) { unit = carve_unit<T>(resident.member, tile_lanes, memory); });
+          [&](Carver& memory) { unit = carve_unit<T>(resident.member, tile_lanes, memory); },
+          false);
+      // The largest arrays are written before they are read, and a reduced fold touches little of
+      // them.
+      for_each_field(unit, resident.member, [](std::string_view name, auto field, int entries) {
+        if (!name.starts_with("shape_") && !name.starts_with("last_") && name != "photons") {
+          std::fill_n(field.data, std::size_t{tile_lanes} * entries, 0);
+        }
+      });
       unit.first_chain = tile.first_lane;
       unit.mail = resident.mail;
       for_each_field(unit.mail, resident.member,

@@ -11,4 +11,16 @@ AUGSPEC_INLINE V normal(Uniforms<V> u) {
   return sqrt(-2.0 * log(u.first)) * cos_turns(u.second);
 }
 
+template <class V>
+struct NormalPair {
+  V first, second;
+};
+
+/// The same, with the independent draw at a right angle to it.
+template <class V>
+AUGSPEC_INLINE NormalPair<V> normal_pair(Uniforms<V> u) {
+  const V radius = sqrt(-2.0 * log(u.first));
+  return {radius * cos_turns(u.second), radius * cos_turns(u.second - 0.25)};
+}
+
 }  // namespace augspec::kernels

@@ -32,7 +32,7 @@ struct Coordinate {
   Prior prior;
   double lo = 0, hi = 0;  ///< The prior's support.
   double log_normaliser = 0;
-  bool logarithmic = false;  ///< The logit is taken of log x, not of x.
+  bool logarithmic = false;  ///< Its range is shared out in log x, not in x.
   double origin = 0;         ///< lo, or log lo.
   double span = 0;           ///< hi - lo, or log hi - log lo.
   bool by_counts = false;    ///< A norm that samplers replace by the log of its expected counts.

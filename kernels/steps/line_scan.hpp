@@ -127,14 +127,14 @@ struct ChoosePosition : OnParameters {
         position = where(log_density(c) >= top, V(candidates[c].lo + 0.5 * width), position);
       }
     }
-    const V logit = to_logit(coordinate, position);
+    const V probit = to_position(coordinate, position);
     team.set(unit.trial_value, line.position, position);
-    team.set(unit.trial_position, line.position, logit);
+    team.set(unit.trial_position, line.position, probit);
     team.set(unit.move, is_local, V(0));
-    const V correction =
-        log(old_density / new_density) +
-        from_logit(coordinate, team.get(unit.mail.position, line.position)).log_jacobian -
-        from_logit(coordinate, logit).log_jacobian;
+    const V correction = log(old_density / new_density) +
+                         from_position(coordinate, team.get(unit.mail.position, line.position))
+                             .log_jacobian(coordinate) -
+                         from_position(coordinate, probit).log_jacobian(coordinate);
     // From beyond the candidates, where an unbounded prior has its last 1e-12, there is no way
     // back.
     team.set(unit.move, log_correction,

@@ -1,92 +1,9 @@
-// The Metropolis-Hastings move, and the record of a chain's draws.
+// Accepting a Metropolis-Hastings move, and the record of a chain's draws.
 #pragma once
 
-#include "kernels/random/normal.hpp"
 #include "kernels/steps/team.hpp"
 
 namespace augspec::kernels {
-
-template <class Team>
-AUGSPEC_INLINE typename Team::Value log_mixture_density(const Team& team,
-                                                        Mixture<const double> mixture,
-                                                        Field<double> position) {
-  using V = typename Team::Value;
-  const int n = mixture.dimension();
-  V total(0);
-  for (int part = 0; part < mixture.parts(); ++part) {
-    const double* inverse_root = mixture.inverse_root(part);
-    V distance(0);
-    for (int i = 0; i < n; ++i) {
-      V y(0);
-      for (int j = 0; j <= i; ++j) {
-        y = y + *inverse_root++ * (team.get(position, mixture.axis(j)) - mixture.centre(part)[j]);
-      }
-      distance = mul_add(y, y, distance);
-    }
-    // (1 + distance / freedom)^(-(freedom + n) / 2), by repeated squaring.
-    V base = 1.0 / sqrt(1.0 + distance * (1.0 / mixture_freedom));
-    V power(1);
-    for (int bits = mixture_freedom + n; bits > 0; bits /= 2, base = base * base) {
-      power = bits % 2 == 1 ? power * base : power;
-    }
-    total = total + power * mixture.peak(part);
-  }
-  return log(max(total, V(tiny))) + mixture.log_peak();
-}
-
-/// Makes the trial point: a draw from the mixture, whatever the current point, or a random walk
-/// shaped like one of the mixture's parts. The part is picked by weight alone, and so the walk is
-/// symmetric.
-struct Propose : OnParameters {
-  int proposal;
-
-  template <class Team>
-  AUGSPEC_INLINE void operator()(const Team& team, const Core& unit) const {
-    using V = typename Team::Value;
-    const Mixture<const double> mixture = unit.proposal(proposal);
-    const int n = mixture.dimension();
-    const Stream<V> choices = team.stream(unit.dimension());
-    const Uniforms<V> choice = choices[0];
-    const auto local = choice.first < mixture.local_share();
-
-    V product(1);
-    for (int k = 1; k <= mixture_freedom / 4; ++k) {
-      const Uniforms<V> u = choices[k];
-      product = product * u.first * u.second;
-    }
-    // The walk's size is spread over a factor of e^2, since a posterior has more than one scale.
-    const V spread = choice.first * (1 / max(mixture.local_share(), 1e-9));
-    const V size = where(local, mixture.local_scale() * exp(0.5 - 2.0 * min(spread, V(1))),
-                         sqrt(-0.5 * mixture_freedom / log(product)));
-    for (int k = 0; k < unit.dimension(); ++k) {
-      team.set(unit.trial_position, k, team.get(unit.mail.position, k));
-    }
-    for (int k = 0; k < n; ++k) {
-      team.set(unit.noise, k, size * normal(team.stream(k)[0]));
-    }
-
-    double passed = 0;
-    for (int part = 0; part < mixture.parts(); ++part) {
-      const double next = part + 1 < mixture.parts() ? passed + mixture.weight(part) : 1;
-      const auto chosen = choice.second >= passed && choice.second < next;
-      passed = next;
-      const double* root = mixture.root(part);
-      for (int i = 0; i < n && any(chosen); ++i) {
-        const V old = team.get(unit.trial_position, mixture.axis(i));
-        V x = where(local, old, V(mixture.centre(part)[i]));
-        for (int j = 0; j <= i; ++j) {
-          x = x + *root++ * team.get(unit.noise, j);
-        }
-        team.set(unit.trial_position, mixture.axis(i), where(chosen, x, old));
-      }
-    }
-    team.set(unit.move, is_local, where(local, V(1), V(0)));
-    const V density = log_mixture_density(team, mixture, unit.trial_position);
-    team.set(unit.move, log_proposal, density);
-    team.set(unit.move, log_correction,
-             where(local, V(0), log_mixture_density(team, mixture, unit.mail.position) - density));
-  }
-};
 
 template <class Team, class Mask, class T>
 AUGSPEC_INLINE void copy_where(const Team& team, Mask mask, Field<T> from, Field<T> to,
@@ -126,6 +43,42 @@ struct Accept : OnParameters {
     team.add(unit.mail.tally, first + independent_taken, (1.0 - local) * taken);
     team.add(unit.mail.tally, first + local_tried, local);
     team.add(unit.mail.tally, first + local_taken, local * taken);
+  }
+};
+
+struct CopyPoint : OnParameters {
+  Point from, to;
+
+  template <class Team>
+  AUGSPEC_INLINE void operator()(const Team& team, const Core& unit) const {
+    for (int k = 0; k < unit.dimension(); ++k) {
+      team.set(unit.position(to), k, team.get(unit.position(from), k));
+      team.set(unit.value(to), k, team.get(unit.value(from), k));
+    }
+    for (int k = 0; k < score_entries; ++k) {
+      team.set(unit.score(to), k, team.get(unit.score(from), k));
+    }
+  }
+};
+
+enum class Leg : int { departure, arrival };
+
+/// An excursion is a reversible run of moves on a cheap likeness of the posterior. Its end is a
+/// proposal for the true one, with the likeness's densities at both ends as the correction (the
+/// surrogate transitions of Liu 2001, section 9.4).
+struct MarkExcursion : OnParameters {
+  Leg leg;
+
+  template <class Team>
+  AUGSPEC_INLINE void operator()(const Team& team, const Core& unit) const {
+    const auto density = team.get(unit.mail.score, log_prior) +
+                         unit.mail.control->temperature * team.get(unit.mail.score, log_likelihood);
+    if (leg == Leg::departure) {
+      team.set(unit.move, departure_density, density);
+    } else {
+      team.set(unit.move, log_correction, team.get(unit.move, departure_density) - density);
+      team.set(unit.move, is_local, typename Team::Value(0));
+    }
   }
 };
 

@@ -5,8 +5,11 @@
 
 namespace augspec::kernels {
 
-inline constexpr int max_mixture_parts = 12;
-inline constexpr int max_proposals = 3;  ///< The last has only a tally: it is the line scans.
+/// More parameters bring more modes and ridges.
+AUGSPEC_INLINE int most_mixture_parts(int parameters) {
+  return parameters <= 3 ? 12 : (parameters <= 5 ? 24 : 48);
+}
+inline constexpr int max_proposals = 4;
 /// Degrees of freedom. It is even, so that the chi-square is the log of a product of uniforms.
 inline constexpr int mixture_freedom = 12;
 
@@ -17,8 +20,8 @@ struct Mixture {
   int capacity;  ///< The problem's number of free parameters.
 
   static AUGSPEC_INLINE int triangle(int n) { return n * (n + 1) / 2; }
-  static AUGSPEC_INLINE int part_size(int n) { return 2 + n + 2 * triangle(n); }
-  static AUGSPEC_INLINE int size(int n) { return 5 + n + max_mixture_parts * part_size(n); }
+  static AUGSPEC_INLINE int part_size(int n) { return 2 + 2 * n + 2 * triangle(n); }
+  static AUGSPEC_INLINE int size(int n) { return 5 + n + most_mixture_parts(n) * part_size(n); }
   static AUGSPEC_INLINE Mixture at(Double* all, int number, int capacity) {
     return {all + number * size(capacity), capacity};
   }
@@ -48,6 +51,10 @@ struct Mixture {
   [[nodiscard]] AUGSPEC_INLINE Double* root(int part) const { return centre(part) + capacity; }
   [[nodiscard]] AUGSPEC_INLINE Double* inverse_root(int part) const {
     return root(part) + triangle(capacity);
+  }
+  /// That inverse times the centre.
+  [[nodiscard]] AUGSPEC_INLINE Double* white_centre(int part) const {
+    return inverse_root(part) + triangle(capacity);
   }
 };
 

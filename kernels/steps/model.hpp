@@ -110,14 +110,23 @@ struct EvaluateTerms : OnBins {
     }
     shift = team.largest(shift);
     Sum<V> sum;
+    V largest(0);
     for (const int j : team.each(term.bins)) {
       const Scaled<V> x = team.get(unit.shape, term.first_cell + j);
       const V photons = x.factor * exp(min(x.exponent - shift, V(0)));
       team.set(unit.photons, term.first_cell + j, photons);
-      sum.add(photons * V(unit.sensitivity[term.first_bin + j].weight));
+      const V weighted = photons * V(unit.sensitivity[term.first_bin + j].weight);
+      sum.add(weighted);
+      largest = max(largest, fabs(weighted));
     }
     team.store_sum(unit.term_sum, t, sum);
+    // A reduced fold has negative weights too, and a shape that it does not fit can sum to nothing.
+    const V least = V(1e-3) * team.largest(largest);
     if (team.leads()) {
+      const auto lost = team.get(unit.term_sum, t) < least;
+      if (any(lost)) {
+        team.set(unit.term_sum, t, max(team.get(unit.term_sum, t), least));
+      }
       team.set(unit.term_shift, t, shift);
     }
   }

@@ -4,7 +4,6 @@
 #pragma once
 
 #include "kernels/steps/likelihood.hpp"
-#include "kernels/steps/metropolis.hpp"
 
 namespace augspec::kernels {
 
@@ -52,36 +51,22 @@ struct CheckReducedFold : OnBins {
   }
 };
 
-/// Makes a copy of a point the spare one, for the full fold.
-struct CopyToSpare : OnParameters {
-  Point point;
-
-  template <class Team>
-  AUGSPEC_INLINE void operator()(const Team& team, const Core& unit) const {
-    for (int k = 0; k < unit.dimension(); ++k) {
-      team.set(unit.position(spare), k, team.get(unit.position(point), k));
-      team.set(unit.value(spare), k, team.get(unit.value(point), k));
-    }
-  }
-};
-
-/// Takes the spare point's results, in the lanes that asked for them.
+/// Takes the spare point's fold and likelihood, in the lanes that asked for them. The position
+/// stays the reduced fold's, so that one map from positions to values holds everywhere.
 struct AdoptSpare : OnBins {
   Point point;
 
   template <class Team, class T>
   AUGSPEC_INLINE void operator()(const Team& team, const Unit<T>& unit) const {
     for (int lane = team.lane; lane < team.lane + Lanes<typename Team::Value>::count; ++lane) {
-      const auto copy = [&](auto from, auto to, int entries) AUGSPEC_LAMBDA {
-        for (const int k : team.each(entries)) {
+      const auto copy = [&](auto from, auto to, int first, int end) AUGSPEC_LAMBDA {
+        for (const int k : team.each(first, end)) {
           to(k, lane) = from(k, lane);
         }
       };
       if (unit.move(needs_full_fold, lane) > 0) {
-        copy(unit.position(spare), unit.position(point), unit.dimension());
-        copy(unit.value(spare), unit.value(point), unit.dimension());
-        copy(unit.score(spare), unit.score(point), score_entries);
-        copy(unit.source(spare), unit.source(point), unit.rows.size);
+        copy(unit.score(spare), unit.score(point), log_likelihood, score_entries);
+        copy(unit.source(spare), unit.source(point), 0, unit.rows.size);
       }
     }
   }

@@ -21,7 +21,8 @@ struct Field {
 /// A batch gives each problem a multiple of this many lanes. On the CPU it is a tile.
 inline constexpr int tile_lanes = 16;
 
-/// Each chain has a current point, a trial one, and a spare for the full fold of either.
+/// Each chain has a current point, a trial one, and a spare: a copy of either for the full fold,
+/// or the point that an excursion left.
 enum Point : int { current, trial, spare };
 
 /// The entries of a point's `score`.
@@ -34,10 +35,23 @@ enum Score : int {
 };
 
 /// The entries of a lane's `move`.
-enum Move : int { log_correction, log_proposal, is_local, accepted, needs_full_fold, move_entries };
+enum Move : int {
+  log_correction,
+  log_proposal,
+  is_local,
+  accepted,
+  needs_full_fold,
+  departure_density,
+  move_entries
+};
 
 /// The entries of a lane's `tally`, for each proposal.
 enum Tally : int { independent_tried, independent_taken, local_tried, local_taken, tally_entries };
+
+/// After the proposals' tallies come those of the other moves.
+inline constexpr int scan_tally = max_proposals;
+inline constexpr int excursion_tally = scan_tally + 1;
+inline constexpr int tallies = excursion_tally + 1;
 
 /// What a recorded draw holds before its parameters.
 enum Statistic : int { draw_log_density, draw_log_likelihood, draw_accepted, statistic_entries };
@@ -52,7 +66,7 @@ struct Control {
   std::uint32_t iteration = 0;            ///< Counts every iteration that the problem has run.
   std::uint32_t started_at = 0;
   std::uint32_t stop_at = 0;
-  std::uint32_t period = 1;  ///< How many draws MCEM averages.
+  std::uint32_t period = 1;  ///< How many draws MCEM averages, or share their rates.
 };
 
 /// The small part of the state, which the host reads and writes between runs.
@@ -76,8 +90,8 @@ struct Core : Structure<View> {
   Field<double> trial_position, trial_value, trial_score;
   Field<double> spare_position, spare_value, spare_score;
   Field<double> move;
-  Field<double> noise;       ///< A proposal's normal draws.
-  Field<double> term_shift;  ///< A term's counts at norm = 1 are exp(shift) x sum x its peak.
+  Field<double> by_axis, by_part;  ///< A proposal's workspace.
+  Field<double> term_shift;        ///< A term's counts at norm = 1 are exp(shift) x sum x its peak.
   Field<double> term_sum;
   Field<double> term_scale;      ///< From a term's `photons` to expected counts,
   Field<double> term_log_scale;  ///< and from its `shape`, in logarithms.

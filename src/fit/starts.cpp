@@ -30,8 +30,8 @@ std::vector<double> given_values(const Problem& problem, const FitOptions& optio
 
 /// The highest point, then for each further start the highest that is far from those taken.
 Starts best_points(const Population& population, int count) {
-  const MixturePart whole = merge_parts(population.proposal, 1);
-  const Cloud& points = population.points;
+  const MixturePart whole = merge_parts(population.proposals.front().mixture, 1);
+  const Cloud& points = population.stage.positions;
   const auto are_near = [&](int a, int b) {
     double distance = 0;
     for (int k = 0; k < points.dimension; ++k) {
@@ -101,7 +101,7 @@ std::vector<Starts> find_starts(const Engine& engine, std::span<const Source> so
       [&](auto& some, auto& failed) { return temper(engine, some, failed); },
       [&](std::size_t k, const Population& population) {
         const bool several =
-            options.algorithm == Algorithm::aecm && population.points.dimension > 3;
+            options.algorithm == Algorithm::aecm && population.stage.positions.dimension > 3;
         fill(k, best_points(population, several ? 4 : 1));
       });
   for_those(

@@ -154,19 +154,24 @@ Problem merge_channels(const Problem& problem, std::span<const std::vector<int>>
   return Problem(std::move(data));
 }
 
-bool has_moving_features(const Problem& problem) {
+std::vector<int> feature_parameters(const Problem& problem) {
+  std::vector<int> slots;
   const ParameterMap& parameters = problem.data().parameters;
   for (const auto& spectrum : parameters.slots) {
     for (std::size_t c = 0; c < spectrum.size(); ++c) {
       const auto& info = component_info(problem.model().components()[c]);
       for (int p = 0; p < info.argument_count(); ++p) {
         if (spectrum[c][p] < parameters.dimension() && info.parameters.at(p).places_feature) {
-          return true;
+          slots.push_back(spectrum[c][p]);
         }
       }
     }
   }
-  return false;
+  return slots;
+}
+
+bool has_moving_features(const Problem& problem) {
+  return !feature_parameters(problem).empty();
 }
 
 Problem coarsen(const Problem& problem) {

@@ -13,7 +13,8 @@ Problem coarsen(const Problem& problem);
 /// range of each used channel.
 Problem merge_channels(const Problem& problem, std::span<const std::vector<int>> ranges);
 
-/// Whether a free parameter can move or reshape a feature that is narrow in energy.
+/// The free parameters that can move or reshape a feature that is narrow in energy.
+std::vector<int> feature_parameters(const Problem& problem);
 bool has_moving_features(const Problem& problem);
 
 }  // namespace augspec

@@ -13,10 +13,8 @@ namespace {
 kernels::Factor make_factor(const Model& model, const ParameterMap& parameters, int spectrum,
                             int component, int first_bin, kernels::Tables& tables) {
   const int type = model.components()[component].type;
-  std::vector<double>& constants = tables.wide.component_tables;
   const kernels::ComponentInfo& info = component_info(model.components()[component]);
-  kernels::Factor factor = {
-      type, info.kind, info.argument_count(), {}, static_cast<int>(constants.size())};
+  kernels::Factor factor = {type, info.kind, info.argument_count()};
   std::copy_n(parameters.slots[spectrum][component].begin(), factor.arguments, &factor.slots[0]);
   if (const kernels::Lookup& lookup = parameters.lookups[component]) {
     factor.lookup = static_cast<int>(std::ranges::find(tables.held_lookups, lookup) -
@@ -27,13 +25,7 @@ kernels::Factor make_factor(const Model& model, const ParameterMap& parameters, 
     tables.held_lookups.resize(std::max<std::size_t>(tables.held_lookups.size(), factor.lookup + 1),
                                lookup);
   }
-  const auto fixed = arguments_of(model, parameters, spectrum, component, {});
-  kernels::Components::visit(type, [&]<class C>(C) {
-    for (int j = first_bin; C::table_size > 0 && j < std::ssize(tables.wide.bins); ++j) {
-      constants.resize(constants.size() + C::table_size);
-      C::tabulate(fixed, tables.wide.bins[j], &constants[constants.size() - C::table_size]);
-    }
-  });
+  tabulate(parameters, first_bin, factor, tables);
   return factor;
 }
 
@@ -125,6 +117,23 @@ bool is_continuum_norm(const Model& model, const ParameterMap& parameters, int s
 }
 
 }  // namespace
+
+void tabulate(const ParameterMap& parameters, int first_bin, kernels::Factor& factor,
+              kernels::Tables& tables) {
+  kernels::Arguments<double> fixed = {};
+  for (int k = 0; k < std::min(factor.arguments, kernels::max_arguments); ++k) {
+    fixed.value[k] = parameters.value(factor.slots[k]);
+  }
+  fixed.lookup = tables.held_lookups.empty() ? nullptr : tables.held_lookups[factor.lookup]->data();
+  std::vector<double>& constants = tables.wide.component_tables;
+  factor.table = static_cast<int>(constants.size());
+  kernels::Components::visit(factor.component, [&]<class C>(C) {
+    for (int j = first_bin; C::table_size > 0 && j < std::ssize(tables.wide.bins); ++j) {
+      constants.resize(constants.size() + C::table_size);
+      C::tabulate(fixed, tables.wide.bins[j], &constants[constants.size() - C::table_size]);
+    }
+  });
+}
 
 void add_terms(const Model& model, std::span<const Model::Term> terms,
                const ParameterMap& parameters, int spectrum, int first_bin, double peak_efficiency,

@@ -36,7 +36,7 @@ void evaluate_fold(kernels::Program& program, const kernels::Member& member, ker
 
 void evaluate(kernels::Program& program, const kernels::Member& member, kernels::Point point,
               kernels::Given given, kernels::Rates rates) {
-  if (member.reduced == nullptr) {
+  if (member.reduced == nullptr || has_surrogate(member)) {
     evaluate_terms(program, point, given);
     evaluate_fold(program, member, point, rates);
     return;
@@ -44,15 +44,15 @@ void evaluate(kernels::Program& program, const kernels::Member& member, kernels:
   evaluate_terms(program.within(kernels::Scope::reduced), point, given);
   evaluate_fold(program, member, point, rates);
   program.add<kernels::CheckReducedFold>(point, rates);
-  program.within(kernels::Scope::fallback).add<kernels::CopyToSpare>(point);
-  evaluate_terms(program, kernels::spare, given);
+  program.within(kernels::Scope::fallback).add<kernels::CopyPoint>(point, kernels::spare);
+  evaluate_terms(program, kernels::spare, kernels::Given::values);
   evaluate_fold(program, member, kernels::spare, rates);
   program.add<kernels::AdoptSpare>(point).within(kernels::Scope::always);
 }
 
 void scan_positions(kernels::Program& program, const kernels::Member& member, int scan,
                     kernels::Impute impute, kernels::Rates rates) {
-  program.add<kernels::CopyToSpare>(kernels::current);
+  program.add<kernels::CopyPoint>(kernels::current, kernels::spare);
   evaluate_terms(program, kernels::spare, kernels::Given::values, kernels::Parts::apart);
   program.add<kernels::SumTerms>(kernels::spare, member.tables->scans[scan].position)
       .add<kernels::Fold>(kernels::spare);

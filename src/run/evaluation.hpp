@@ -13,8 +13,8 @@ void evaluate_terms(kernels::Program& program, kernels::Point point, kernels::Gi
 void evaluate_fold(kernels::Program& program, const kernels::Member& member, kernels::Point point,
                    kernels::Rates rates);
 
-/// Both of those. A member with a reduced
-/// fold uses it; the arrays by bin then mean nothing afterwards.
+/// Both of those. A member with a reduced fold uses it; the arrays by bin then mean nothing
+/// afterwards. A surrogate is used only where the program's scope is `reduced`.
 void evaluate(kernels::Program& program, const kernels::Member& member, kernels::Point point,
               kernels::Given given, kernels::Rates rates);
 
@@ -25,6 +25,10 @@ void scan_positions(kernels::Program& program, const kernels::Member& member, in
 
 inline bool has_smooth_background(const kernels::Tables& tables) {
   return !tables.fields.empty() && tables.fields.back().step_slot < 0;
+}
+
+inline bool has_surrogate(const kernels::Member& member) {
+  return member.reduced != nullptr && member.reduced->is_surrogate;
 }
 
 inline bool infers_background(const kernels::Member& member) {

@@ -52,7 +52,6 @@ class ChainRun {
                 : values.at(static_cast<int>(std::int64_t{place} * values.size() / starts), k);
       }
     }
-    sampler_.propose_from(population_.proposal, population_.paths, population_.broad);
     session_.mail().control->best_log_likelihood =
         std::ranges::max(population_.stage.log_likelihood);
     const kernels::Program program =
@@ -106,9 +105,10 @@ class ChainRun {
       if (shortfall > 3 && restarts < most_restarts) {
         ++restarts;
         if (session_.dimension() > 0) {
-          const Cloud cloud = trace_.positions();
-          sampler_.propose_from(fit_proposal(session_, cloud, population_.broad), cloud,
-                                population_.broad);
+          Cloud cloud = population_.paths;
+          cloud.dimension = session_.dimension();
+          std::ranges::copy(trace_.positions().coordinates, std::back_inserter(cloud.coordinates));
+          sampler_.proposals().fit_finely(cloud, population_.broad);
         }
         posterior_.warmup += trace_.draws();
         wanted = trace_.draws() * 3 / 2;
@@ -126,8 +126,7 @@ class ChainRun {
     tbb::parallel_for(0, n + session_.tables().continuum_nodes, [&](int k) {
       Quantity& parameter = k < n ? posterior_.parameters[k] : posterior_.continuum[k - n];
       parameter.draws = trace_.parameter(k);
-      parameter.summary =
-          summarise(parameter.draws, options_.chains, posterior_.nested_r_hat ? superchains : 0);
+      summarise_draws(parameter);
     });
     posterior_.derived.clear();
     const double shortfall = take_verdict();
@@ -140,10 +139,8 @@ class ChainRun {
     posterior_.derived =
         derive(problem_, static_cast<std::size_t>(options_.chains) * posterior_.draws,
                [&](std::size_t k) { return posterior_.values_at(k); });
-    tbb::parallel_for_each(posterior_.derived, [&](Quantity& quantity) {
-      quantity.summary =
-          summarise(quantity.draws, options_.chains, posterior_.nested_r_hat ? superchains : 0);
-    });
+    tbb::parallel_for_each(posterior_.derived,
+                           [&](Quantity& quantity) { summarise_draws(quantity); });
     return take_verdict();
   }
 
@@ -169,6 +166,11 @@ class ChainRun {
   [[nodiscard]] int draws() const { return trace_.draws(); }
 
  private:
+  void summarise_draws(Quantity& quantity) const {
+    quantity.summary =
+        summarise(quantity.draws, options_.chains, posterior_.nested_r_hat ? superchains : 0);
+  }
+
   /// Split R-hat settles at about 1 + (autocorrelation - 1) / draws, so short chains fail it
   /// however many they are.
   [[nodiscard]] int first_length() const {
@@ -233,7 +235,7 @@ Task run_chains(Session& session, const Problem& problem, const Population& popu
     evidence = {};
     try {
       if (session.tables().continuum_nodes == 0) {
-        set_proposal(session, 0, population.proposal, all_axes(session), {});
+        write_block(population.proposals, population.proposals.front().axes, session.proposal(0));
         co_await weigh_evidence_with_smooth_background(session, evidence);
       }
     } catch (const Interrupted&) {

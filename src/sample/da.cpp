@@ -4,8 +4,8 @@
 
 namespace augspec {
 
-std::array<std::vector<int>, 2> da_blocks(const kernels::Tables& tables) {
-  std::array<std::vector<int>, 2> blocks;
+Blocks da_blocks(const kernels::Tables& tables) {
+  Blocks blocks(2);
   for (int k = 0; k < std::ssize(tables.coordinates); ++k) {
     const bool of_line = std::ranges::any_of(tables.terms, [&](const kernels::Term& term) {
       return term.position >= 0 && (term.position == k || term.width == k || term.norm == k);

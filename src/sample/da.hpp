@@ -2,11 +2,12 @@
 #pragma once
 
 #include "src/augment/augmentation.hpp"
+#include "src/sample/proposals.hpp"
 
 namespace augspec {
 
 /// The parameters of proposals 0 and 1: all but the lines', and the lines'. Either may be empty.
-std::array<std::vector<int>, 2> da_blocks(const kernels::Tables& tables);
+Blocks da_blocks(const kernels::Tables& tables);
 
 kernels::Program da_iteration(const kernels::Member& member, const Strategy& strategy);
 

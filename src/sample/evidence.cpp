@@ -19,8 +19,8 @@ class WeightSums {
  public:
   explicit WeightSums(int lanes) : sums_(lanes) {}
 
-  void add(const kernels::Mailbox& mail) {
-    const double* weights = &mail.log_weight(0, 0);
+  /// A log weight for each lane.
+  void add(const double* weights) {
     const double top = std::max(top_, *std::max_element(weights, weights + sums_.size()));
     for (std::size_t lane = 0; lane < sums_.size(); ++lane) {
       sums_[lane] = sums_[lane] * std::exp(top_ - top) + std::exp(weights[lane] - top);
@@ -53,7 +53,7 @@ Task weigh_evidence(Session& session, const kernels::Program& move, int most_mov
        round < most_moves && (round * session.lanes() < 512 || evidence.error > wanted_error);
        ++round) {
     co_await session.run(move);
-    sums.add(session.mail());
+    sums.add(&session.mail().log_weight(0, 0));
     evidence = sums.evidence();
   }
   session.proposal(0).local_share() = local_share;
@@ -72,6 +72,20 @@ Task weigh_evidence(Session& session, const kernels::Program& move, int most_mov
                       : 0;
   }
   evidence.error = std::hypot(evidence.error, systematic);
+}
+
+Task correct_surrogate_evidence(Session& session, Evidence& evidence) {
+  const double* scores = &session.mail().score(kernels::log_likelihood, 0);
+  std::vector<double> ratios(scores, scores + session.lanes());
+  kernels::Program program;
+  evaluate(program, session.member(), kernels::current, kernels::Given::values,
+           kernels::Rates::integrated);
+  co_await session.run(program);
+  std::transform(scores, scores + session.lanes(), ratios.begin(), ratios.begin(), std::minus());
+  WeightSums sums(session.lanes());
+  sums.add(ratios.data());
+  evidence = {evidence.value + sums.evidence().value,
+              std::hypot(evidence.error, sums.evidence().error)};
 }
 
 Task weigh_evidence_with_smooth_background(Session& session, Evidence& evidence) {

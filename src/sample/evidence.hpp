@@ -14,8 +14,12 @@ struct Evidence {
 Task weigh_evidence(Session& session, const kernels::Program& move, int most_moves,
                     Evidence& evidence);
 
-/// The same for a smooth background, whose rates are drawn given the background region alone. It
-/// spoils the chains.
+/// From a surrogate's evidence to the problem's, by the mean ratio of their likelihoods over the
+/// lanes, which sample the surrogate. It leaves them with the problem's own scores.
+Task correct_surrogate_evidence(Session& session, Evidence& evidence);
+
+/// The same as the first, for a smooth background, whose rates are drawn given the background
+/// region alone. It spoils the chains.
 Task weigh_evidence_with_smooth_background(Session& session, Evidence& evidence);
 
 }  // namespace augspec

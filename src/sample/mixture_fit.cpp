@@ -3,6 +3,9 @@
 #include <Eigen/Cholesky>
 #include <Eigen/Core>
 #include <algorithm>
+#include <numeric>
+
+#include "kernels/cpu/mixture_sweep.hpp"
 
 namespace augspec {
 namespace {
@@ -47,95 +50,164 @@ Gaussian from_part(const MixturePart& part) {
           Eigen::Map<const MatrixXd>(part.covariance.data(), n, n)};
 }
 
-/// EM on points that have been whitened, so that float is precise enough. One point is one row.
+/// Gives each point to the nearest of `count` seeds, each picked with a chance that grows with its
+/// distance from those before. Distances are in ranks, so that a narrow mode beside a long plateau
+/// gets its share of seeds. One point is one column.
+std::vector<int> cluster(const MatrixXd& points, const VectorXd& weights, int count,
+                         const std::function<double()>& uniform) {
+  std::vector<int> owners(points.cols());
+  if (count == 1) {
+    return owners;
+  }
+  ArrayXXf ranks(points.cols(), points.rows());
+  std::vector<std::pair<double, int>> order(points.cols());
+  for (Eigen::Index axis = 0; axis < points.rows(); ++axis) {
+    for (int k = 0; k < points.cols(); ++k) {
+      order[k] = {points(axis, k), k};
+    }
+    std::ranges::sort(order);
+    for (int k = 0; k < points.cols(); ++k) {
+      ranks(order[k].second, axis) = static_cast<float>(k) / static_cast<float>(points.cols());
+    }
+  }
+  ArrayXf nearest = ArrayXf::Constant(points.cols(), 1e6F);
+  ArrayXf distance(points.cols());
+  for (int seed = 0; seed < count; ++seed) {
+    const Eigen::ArrayXd chance = weights.array() * nearest.cast<double>();
+    double left = uniform() * chance.sum();
+    Eigen::Index pick = 0;
+    while (pick + 1 < chance.size() && (left -= chance[pick]) > 0) {
+      ++pick;
+    }
+    distance.setZero();
+    for (const auto& rank : ranks.colwise()) {
+      distance += (rank - rank[pick]).square();
+    }
+    for (int k = 0; k < points.cols(); ++k) {
+      owners[k] = distance[k] < nearest[k] ? seed : owners[k];
+    }
+    nearest = nearest.min(distance);
+  }
+  return owners;
+}
+
+/// EM on points that have been whitened, so that float is precise enough.
 class MixtureEm {
  public:
-  MixtureEm(ArrayXXf points, ArrayXf weights, double effective_points)
-      : points_(std::move(points)),
-        weights_(std::move(weights)),
-        effective_points_(effective_points),
-        offsets_(points_.rows(), points_.cols()) {}
-
-  /// Gives each point to the nearest of `count` seeds, each picked with a chance that grows with
-  /// its distance from those before.
-  void seed(int count, const std::function<double()>& uniform) {
-    shares_ = ArrayXXf::Zero(points_.rows(), count);
-    ArrayXf nearest = ArrayXf::Constant(points_.rows(), 1e6F);
-    Eigen::ArrayXi owner = Eigen::ArrayXi::Zero(points_.rows());
-    for (int part = 0; part < count; ++part) {
-      const ArrayXf chance = weights_ * nearest;
-      double left = uniform() * chance.sum();
-      Eigen::Index pick = 0;
-      while (pick + 1 < chance.size() && (left -= chance[pick]) > 0) {
-        ++pick;
+  /// It starts from a part for each owner. `log_densities` are those of the first points.
+  MixtureEm(const MatrixXd& points, const VectorXd& weights, std::span<const double> log_densities,
+            std::span<const int> owners)
+      : effective_points_(1 / weights.squaredNorm()) {
+    // Neighbours share a vector, which can then skip the parts that are far from all of them.
+    std::vector<int> order(points.cols());
+    std::iota(order.begin(), order.end(), 0);
+    std::erase_if(order, [&](int k) { return weights[k] == 0; });
+    std::ranges::stable_sort(order, {}, [&](int k) { return owners[k]; });
+    constexpr int multiple = kernels::MixtureSweep::point_multiple;
+    const int n = sweep_.dimension = static_cast<int>(points.rows());
+    sweep_.points = (static_cast<int>(order.size()) + multiple - 1) / multiple * multiple;
+    sweep_.coordinates.resize(static_cast<std::size_t>(n) * sweep_.points);
+    sweep_.weights.resize(sweep_.points);
+    parts_.assign(owners[order.back()] + 1, {0, VectorXd::Zero(n), {}});
+    sweep_.moments.resize(parts_.size() * sweep_.part_size());
+    for (int place = 0; place < std::ssize(order); ++place) {
+      const int k = order[place];
+      sweep_.weights[place] = static_cast<float>(weights[k]);
+      if (k < std::ssize(log_densities)) {
+        known_.push_back({place, log_densities[k], sweep_.weights[place]});
       }
-      const ArrayXf distance = (points_.rowwise() - points_.row(pick)).square().rowwise().sum();
-      owner = (distance < nearest).select(part, owner);
-      nearest = nearest.min(distance);
-    }
-    for (Eigen::Index k = 0; k < owner.size(); ++k) {
-      shares_(k, owner[k]) = weights_[k];
-    }
-  }
-
-  void maximise() {
-    const Eigen::Index n = points_.cols();
-    parts_.clear();
-    MatrixXd pooled = 1e-6 * MatrixXd::Identity(n, n);
-    for (const auto& share : shares_.colwise()) {
-      Gaussian g = {share.sum(), VectorXd(n), MatrixXd(n, n)};
-      if (g.weight * effective_points_ < 0.5 && shares_.cols() > 1) {
-        continue;
-      }
-      for (Eigen::Index i = 0; i < n; ++i) {
-        g.centre[i] = (share * points_.col(i)).sum() / g.weight;
-        offsets_.col(i) = points_.col(i) - static_cast<float>(g.centre[i]);
-        for (Eigen::Index j = 0; j <= i; ++j) {
-          g.covariance(i, j) = g.covariance(j, i) =
-              (share * offsets_.col(i) * offsets_.col(j)).sum() / g.weight;
+      double* sums = &sweep_.moments[owners[k] * sweep_.part_size()];
+      double* products = sums + 1 + n;
+      sums[0] += weights[k];
+      for (int i = 0; i < n; ++i) {
+        sweep_.coordinates[i * sweep_.points + place] = static_cast<float>(points(i, k));
+        sums[1 + i] += weights[k] * points(i, k);
+        for (int j = 0; j <= i; ++j) {
+          *products++ += weights[k] * points(i, k) * points(j, k);
         }
       }
-      pooled += g.weight * g.covariance;
-      parts_.push_back(std::move(g));
     }
-    // A part with few points, or with copies of one, borrows the others' shape.
-    const double borrowed = static_cast<double>(n + 1) / effective_points_;
-    for (Gaussian& g : parts_) {
-      g.covariance = (g.weight * g.covariance + borrowed * pooled) / (g.weight + borrowed);
-    }
+    maximise();
   }
 
-  void expect() {
-    shares_.resize(points_.rows(), std::ssize(parts_));
-    ArrayXf along(points_.rows());
-    for (int part = 0; part < std::ssize(parts_); ++part) {
-      const Gaussian& g = parts_[part];
+  void iterate() {
+    sweep_.parts.clear();
+    for (const Gaussian& g : parts_) {
       const MatrixXd inverse = inverse_of(root_of(g.covariance));
-      shares_.col(part) =
-          static_cast<float>(std::log(g.weight) + inverse.diagonal().array().log().sum());
-      for (Eigen::Index i = 0; i < points_.cols(); ++i) {
-        offsets_.col(i) = points_.col(i) - static_cast<float>(g.centre[i]);
-        along.setZero();
-        for (Eigen::Index j = 0; j <= i; ++j) {
-          along += static_cast<float>(inverse(i, j)) * offsets_.col(j);
+      sweep_.parts.push_back(
+          static_cast<float>(std::log(g.weight) + inverse.diagonal().array().log().sum()));
+      sweep_.parts.insert(sweep_.parts.end(), g.centre.begin(), g.centre.end());
+      for (int i = 0; i < sweep_.dimension; ++i) {
+        for (int j = 0; j <= i; ++j) {
+          sweep_.parts.push_back(static_cast<float>(inverse(i, j)));
         }
-        shares_.col(part) -= 0.5F * along.square();
       }
     }
-    const ArrayXf top = shares_.rowwise().maxCoeff();
-    shares_ = (shares_.colwise() - top).max(-30.0F).exp();
-    along = weights_ / shares_.rowwise().sum();
-    shares_.colwise() *= along;
+    sweep_.run();
+    maximise();
+  }
+
+  /// Moves each point's weight toward a power of its density over the mixture's. That takes the fit
+  /// from the likelihood of the points toward the variance of their importance weights.
+  void favour_the_neglected() {
+    double mean = 0;
+    for (const Known& point : known_) {
+      mean += (point.log_density - sweep_.log_densities[point.place]) /
+              static_cast<double>(known_.size());
+    }
+    for (Known& point : known_) {
+      const double neglect = point.log_density - sweep_.log_densities[point.place] - mean;
+      point.favour =
+          std::clamp(0.8F * point.favour + 0.25F * static_cast<float>(neglect), -1.5F, 4.0F);
+      sweep_.weights[point.place] = point.weight * std::exp(point.favour);
+    }
   }
 
   [[nodiscard]] const std::vector<Gaussian>& parts() const { return parts_; }
 
  private:
-  ArrayXXf points_;
-  ArrayXf weights_;
+  struct Known {
+    int place;
+    double log_density;
+    float weight, favour = 0;
+  };
+
+  void maximise() {
+    const int n = sweep_.dimension;
+    const double total = std::accumulate(sweep_.weights.begin(), sweep_.weights.end(), 0.0);
+    const double* sums = sweep_.moments.data();
+    for (Gaussian& g : parts_) {
+      const double weight = sums[0] + 1e-100;
+      const VectorXd shift = Eigen::Map<const VectorXd>(sums + 1, n) / weight;
+      sums += 1 + n;
+      g = {weight / total, g.centre + shift, MatrixXd(n, n)};
+      for (int i = 0; i < n; ++i) {
+        for (int j = 0; j <= i; ++j) {
+          g.covariance(i, j) = g.covariance(j, i) = *sums++ / weight - shift[i] * shift[j];
+        }
+      }
+    }
+    std::erase_if(parts_, [&](const Gaussian& g) {
+      return g.weight * effective_points_ < 0.5 &&
+             g.weight * static_cast<double>(parts_.size()) < 0.5;
+    });
+    // A part with few points, or with copies of one, drops some of its correlations and borrows a
+    // typical size. The mean covariance would not do: a plateau's would swamp a thin ridge's.
+    Eigen::ArrayXd typical = Eigen::ArrayXd::Zero(n);
+    for (const Gaussian& g : parts_) {
+      typical += g.weight * g.covariance.diagonal().array().max(1e-4).log();
+    }
+    const double borrowed = static_cast<double>(n + 1) / effective_points_;
+    for (Gaussian& g : parts_) {
+      const VectorXd variances = 0.5 * g.covariance.diagonal().array().max(0) + 0.2 * typical.exp();
+      g.covariance *= g.weight / (g.weight + borrowed);
+      g.covariance.diagonal() += variances * borrowed / (g.weight + borrowed);
+    }
+  }
+
   double effective_points_;
-  ArrayXXf offsets_;
-  ArrayXXf shares_;  ///< Of each point's weight, by part.
+  kernels::MixtureSweep sweep_;
+  std::vector<Known> known_;
   std::vector<Gaussian> parts_;
 };
 
@@ -159,15 +231,15 @@ MixtureFit fit_mixture(const Cloud& cloud, std::span<const double> weights, int 
 
   const double effective = 1 / weight.squaredNorm();
   const int numbers_in_part = n * (n + 3) / 2;
-  MixtureEm em(inverse_of(root).lazyProduct(offsets).transpose().cast<float>(),
-               weight.cast<float>(), effective);
   const int parts =
-      std::clamp(static_cast<int>(effective / (4 * numbers_in_part + 10)), 1, most_parts);
-  em.seed(parts, uniform);
-  em.maximise();
+      std::clamp(static_cast<int>(effective / (3 * numbers_in_part + 15)), 1, most_parts);
+  MixtureEm em(inverse_of(root).lazyProduct(offsets), weight, cloud.log_densities,
+               cluster(offsets, weight, parts, uniform));
   for (int k = 0; k < iterations && parts > 1; ++k) {
-    em.expect();
-    em.maximise();
+    em.iterate();
+    if (k >= 2) {
+      em.favour_the_neglected();
+    }
   }
 
   MixtureFit mixture;
@@ -205,12 +277,41 @@ MixtureFit blend(MixtureFit mixture, const MixtureFit& other, double share) {
   return mixture;
 }
 
+Cloud margin_of(const Cloud& cloud, std::span<const int> axes) {
+  if (std::ssize(axes) == cloud.dimension) {
+    return cloud;
+  }
+  Cloud margin = {static_cast<int>(axes.size()), {}};
+  for (int point = 0; point < cloud.size(); ++point) {
+    for (const int axis : axes) {
+      margin.coordinates.push_back(cloud.at(point, axis));
+    }
+  }
+  return margin;
+}
+
+MixtureFit margin_of(const MixtureFit& mixture, std::span<const int> axes) {
+  MixtureFit margin;
+  for (const MixturePart& part : mixture) {
+    margin.push_back({part.weight, {}, {}});
+    for (const int i : axes) {
+      margin.back().centre.push_back(part.centre[i]);
+      for (const int j : axes) {
+        margin.back().covariance.push_back(part.covariance[i * part.centre.size() + j]);
+      }
+    }
+  }
+  return margin;
+}
+
 void write_proposal(const MixtureFit& mixture, std::span<const int> axes,
                     kernels::Mixture<double> proposal) {
   // A t with the Gaussian's covariance as its scale would be too wide for the best acceptance.
-  constexpr double narrowing = 0.92;
+  // In many dimensions its tails matter more.
   const auto n = static_cast<int>(axes.size());
-  const int parts = std::min(static_cast<int>(mixture.size()), kernels::max_mixture_parts);
+  const double narrowing = n <= 3 ? 0.92 : 1.02;
+  const int parts =
+      std::min(static_cast<int>(mixture.size()), kernels::most_mixture_parts(proposal.capacity));
   proposal.resize(n, parts);
   std::ranges::copy(axes, proposal.axes());
   double total = 0;
@@ -219,8 +320,7 @@ void write_proposal(const MixtureFit& mixture, std::span<const int> axes,
   }
   for (int part = 0; part < parts; ++part) {
     const Gaussian g = from_part(mixture[part]);
-    const std::vector<int> picked(axes.begin(), axes.end());
-    const MatrixXd root = root_of(narrowing * g.covariance(picked, picked));
+    const MatrixXd root = root_of(narrowing * g.covariance);
     const MatrixXd inverse = inverse_of(root);
     const double log_peak = inverse.diagonal().array().log().sum();
     if (part == 0) {
@@ -230,7 +330,8 @@ void write_proposal(const MixtureFit& mixture, std::span<const int> axes,
     proposal.peak(part) =
         proposal.weight(part) * std::exp(std::min(log_peak - proposal.log_peak(), 600.0));
     for (int i = 0, k = 0; i < n; ++i) {
-      proposal.centre(part)[i] = g.centre[axes[i]];
+      proposal.centre(part)[i] = g.centre[i];
+      proposal.white_centre(part)[i] = inverse.row(i).dot(g.centre);
       for (int j = 0; j <= i; ++j, ++k) {
         proposal.root(part)[k] = root(i, j);
         proposal.inverse_root(part)[k] = inverse(i, j);

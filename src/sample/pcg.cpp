@@ -3,24 +3,52 @@
 #include <algorithm>
 
 #include "src/augment/augmentation.hpp"
-#include "src/sample/blocks.hpp"
 
 namespace augspec {
 namespace {
 
+constexpr int least_dimension_for_blocks = 7;
+
 void accept_or_refuse(kernels::Program& program, const kernels::Member& member,
-                      kernels::Rates rates, int tally) {
-  evaluate(program, member, kernels::trial, kernels::Given::position, rates);
+                      kernels::Rates rates, int tally,
+                      kernels::Given given = kernels::Given::position) {
+  evaluate(program, member, kernels::trial, given, rates);
   program.add<kernels::Accept>(tally);
-  if (rates == kernels::Rates::given && infers_background(member)) {
+  if (rates == kernels::Rates::given && infers_background(member) &&
+      program.scope() != kernels::Scope::reduced) {
     program.add<kernels::KeepFold>();
+  }
+}
+
+bool is_own_parameter(const kernels::Tables& tables, const kernels::Term& term, int k) {
+  const kernels::Factor& source = tables.factors[term.first_factor];
+  return term.norm == k || std::count(source.slots, source.slots + source.arguments, k) > 0;
+}
+
+void add_term_blocks(const kernels::Tables& tables, Blocks& blocks) {
+  std::vector<int> continua;
+  std::vector<int> later_continua;
+  std::vector<int> lines;
+  for (const int k : blocks.front()) {
+    const auto owner = std::ranges::find_if(
+        tables.terms, [&](const kernels::Term& term) { return is_own_parameter(tables, term, k); });
+    const bool owned = owner != tables.terms.end();
+    (owned && owner->position >= 0 ? lines : continua).push_back(k);
+    if (owned && owner->position < 0 && !owner->first_of_spectrum) {
+      later_continua.push_back(k);
+    }
+  }
+  for (const auto& block : {continua, later_continua, lines}) {
+    if (!block.empty() && std::ranges::count(blocks, block) == 0) {
+      blocks.push_back(block);
+    }
   }
 }
 
 }  // namespace
 
-std::array<std::vector<int>, 2> pcg_blocks(const kernels::Tables& tables) {
-  std::array<std::vector<int>, 2> blocks;
+Blocks pcg_blocks(const kernels::Tables& tables) {
+  Blocks blocks(1);
   for (int k = 0; k < std::ssize(tables.coordinates); ++k) {
     if (tables.coordinates[k].role != kernels::Role::smoothing) {
       blocks[0].push_back(k);
@@ -28,11 +56,14 @@ std::array<std::vector<int>, 2> pcg_blocks(const kernels::Tables& tables) {
   }
   std::vector<int> rest = blocks[0];
   for (const kernels::Scan& scan : tables.scans) {
-    if (scan.narrow) {
-      std::erase(rest, scan.position);
-      blocks[1] = rest;
-    }
+    std::erase(rest, scan.narrow ? scan.position : -1);
   }
+  if (rest.size() < blocks[0].size()) {
+    blocks.push_back(rest);
+  } else if (std::ssize(rest) >= least_dimension_for_blocks && tables.continuum_nodes == 0) {
+    add_term_blocks(tables, blocks);
+  }
+  std::erase(blocks, std::vector<int>());
   return blocks;
 }
 
@@ -42,27 +73,52 @@ void update_source_collapsed(kernels::Program& program, const kernels::Member& m
   accept_or_refuse(program, member, rates, proposal);
 }
 
+void update_source_by_excursion(kernels::Program& program, const kernels::Member& member,
+                                int cycles) {
+  using kernels::CopyPoint;
+  using kernels::current;
+  using kernels::trial;
+  program.add<CopyPoint>(current, kernels::spare).add<CopyPoint>(current, trial);
+  evaluate(program.within(kernels::Scope::reduced), member, trial, kernels::Given::values,
+           kernels::Rates::given);
+  program.add<CopyPoint>(trial, current).add<kernels::MarkExcursion>(kernels::Leg::departure);
+  // The order of the blocks reads the same backward, which makes the excursion reversible.
+  const auto blocks = static_cast<int>(pcg_blocks(*member.tables).size());
+  for (int move = 0; move < cycles * blocks; ++move) {
+    update_source_collapsed(program, member, kernels::Rates::given,
+                            std::min(move, cycles * blocks - 1 - move) % blocks);
+  }
+  program.add<kernels::MarkExcursion>(kernels::Leg::arrival).within(kernels::Scope::always);
+  program.add<CopyPoint>(current, trial).add<CopyPoint>(kernels::spare, current);
+  // The two folds give a term slightly different counts, so values cross over, not positions.
+  accept_or_refuse(program, member, kernels::Rates::given, kernels::excursion_tally,
+                   kernels::Given::values);
+}
+
 void update_line_positions_collapsed(kernels::Program& program, const kernels::Member& member,
                                      kernels::Rates rates) {
   for (int scan = 0; scan < std::ssize(member.tables->scans); ++scan) {
     if (member.tables->scans[scan].narrow) {
       scan_positions(program, member, scan, kernels::Impute::draw, rates);
-      accept_or_refuse(program, member, rates, kernels::max_proposals - 1);
+      accept_or_refuse(program, member, rates, kernels::scan_tally);
     }
   }
 }
 
 /// The collapsed steps come first: they would leave stale any augmented data drawn before them.
-kernels::Program pcg_iteration(const kernels::Member& member, int moves) {
+kernels::Program pcg_iteration(const kernels::Member& member, int cycles) {
   using kernels::Impute;
   using kernels::Rates;
   kernels::Program program;
   Augmenter augmenter(program, member, Augmentation::conditional, Impute::draw);
-  const auto blocks = pcg_blocks(*member.tables);
-  const int proposals =
-      std::max(static_cast<int>(term_blocks(*member.tables).size()), blocks[1].empty() ? 1 : 2);
-  for (int move = 0; move < moves && !blocks[0].empty(); ++move) {
-    update_source_collapsed(program, member, Rates::given, move % proposals);
+  if (has_surrogate(member)) {
+    update_source_by_excursion(program, member, cycles);
+    update_source_collapsed(program, member, Rates::given);  // reaches what the surrogate shuns
+  } else {
+    const auto blocks = static_cast<int>(pcg_blocks(*member.tables).size());
+    for (int move = 0; move < cycles * blocks; ++move) {
+      update_source_collapsed(program, member, Rates::given, move % blocks);
+    }
   }
   update_line_positions_collapsed(program, member, Rates::given);
 
@@ -76,9 +132,10 @@ kernels::Program pcg_iteration(const kernels::Member& member, int moves) {
     augmenter.update_continuum();
     evaluate(program, member, kernels::current, kernels::Given::values, Rates::given);
   } else if (infers_background(member)) {
-    program.add<kernels::SplitBackground>(Impute::draw);
+    program.within(kernels::Scope::period_start).add<kernels::SplitBackground>(Impute::draw);
     augmenter.update_background();
-    program.add<kernels::LogLikelihood>(kernels::current, Rates::given);
+    program.add<kernels::LogLikelihood>(kernels::current, Rates::given)
+        .within(kernels::Scope::always);
   }
   return program.add<kernels::Record>();
 }

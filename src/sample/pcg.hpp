@@ -2,22 +2,29 @@
 #pragma once
 
 #include "src/run/evaluation.hpp"
+#include "src/sample/proposals.hpp"
 
 namespace augspec {
 
-/// The parameters of proposals 0 and 1: all of them, and, where there are narrow lines, all but
-/// their positions.
-std::array<std::vector<int>, 2> pcg_blocks(const kernels::Tables& tables);
+/// The first block has all the parameters. Narrow lines add one without their positions. In a large
+/// model no one mixture fits all at once, but a weak line or a second continuum has little to do
+/// with the rest. So there follow all but the lines', the later continua's, and the lines'.
+Blocks pcg_blocks(const kernels::Tables& tables);
 
 /// A Metropolis-Hastings move of the source parameters, with all augmented data collapsed.
 void update_source_collapsed(kernels::Program& program, const kernels::Member& member,
                              kernels::Rates rates, int proposal = 0);
 
+/// `cycles` moves of each block on the member's surrogate, then one test of where they led.
+void update_source_by_excursion(kernels::Program& program, const kernels::Member& member,
+                                int cycles);
+
 /// Draws each narrow line's position over all its bins, also with the augmented data collapsed.
 void update_line_positions_collapsed(kernels::Program& program, const kernels::Member& member,
                                      kernels::Rates rates);
 
-/// One iteration, with `moves` Metropolis-Hastings moves.
-kernels::Program pcg_iteration(const kernels::Member& member, int moves);
+/// One iteration, with `cycles` Metropolis-Hastings moves of each block. The background's rates are
+/// drawn once in every `Control::period` iterations.
+kernels::Program pcg_iteration(const kernels::Member& member, int cycles);
 
 }  // namespace augspec

@@ -11,7 +11,6 @@ namespace augspec {
 namespace {
 
 constexpr int max_stages = 300;
-constexpr int stage_parts = 4;
 
 /// A Latin hypercube: each parameter's prior is cut into as many slices as there are points.
 void draw_from_prior(Session& session) {
@@ -102,20 +101,22 @@ void resample(Session& session, std::span<const double> weights) {
 
 }  // namespace
 
-PopulationMoves::PopulationMoves(Session& session) : session_(session), blocks_(session) {
-  for (int block = 0; block < blocks_.size(); ++block) {
-    update_source_collapsed(cycle_, session.member(), kernels::Rates::integrated, block);
+PopulationMoves::PopulationMoves(Session& session)
+    : session_(session), proposals_(session, pcg_blocks(session.tables())) {
+  const kernels::Member& member = session.member();
+  const kernels::Rates rates = kernels::Rates::integrated;
+  const auto scope = has_surrogate(member) ? kernels::Scope::reduced : kernels::Scope::always;
+  evaluate(evaluation_.within(scope), member, kernels::current, kernels::Given::values, rates);
+  update_source_collapsed(move_.within(scope), member, rates);
+  for (int block = 0; block < proposals_.size(); ++block) {
+    update_source_collapsed(cycle_.within(scope), member, rates, block);
   }
-  update_source_collapsed(move_, session.member(), kernels::Rates::integrated);
-  update_line_positions_collapsed(scan_, session.member(), kernels::Rates::integrated);
+  update_line_positions_collapsed(scan_, member, rates);
 }
 
 Task PopulationMoves::evaluate_values() {
-  kernels::Program program;
-  evaluate(program, session_.member(), kernels::current, kernels::Given::values,
-           kernels::Rates::integrated);
   session_.mail().control->best_log_likelihood = kernels::log_zero;  // no point counts as far out
-  co_await session_.run(program);
+  co_await session_.run(evaluation_);
 }
 
 Task PopulationMoves::start() {
@@ -158,50 +159,33 @@ Task PopulationMoves::advance(double limit) {
 void PopulationMoves::reweigh(std::span<const double> weights) {
   Cloud cloud;
   gather(session_, session_.mail().position, cloud);
-  mixture_ = fit_mixture(cloud, weights, stage_parts, 4, [&] { return session_.uniform(); });
+  mixture_ = proposals_.fit_roughly(cloud, weights);
   resample(session_, weights);
-  propose_from(blend(mixture_, {merge_parts(mixture_, 3)}, 0.1));
-  blocks_.fit_roughly(cloud, weights);
-  session_.mail().control->best_log_likelihood = std::ranges::max(stage().log_likelihood);
-}
-
-void PopulationMoves::propose_from(const MixtureFit& mixture) {
-  set_proposal(session_, 0, mixture, all_axes(session_), walk_);
-}
-
-Task PopulationMoves::mix_by_blocks(double jumps, Cloud* paths) {
-  double made = 0;
-  for (int cycle = 0; cycle < 3 * jumps && made < jumps; ++cycle) {
-    co_await session_.run(cycle_);
-    made += acceptance_ = blocks_.retune_all();
-    if (paths != nullptr) {
-      gather(session_, session_.mail().position, *paths);
-    }
-  }
+  const double* log_likelihoods = &session_.mail().score(kernels::log_likelihood, 0);
+  session_.mail().control->best_log_likelihood =
+      *std::max_element(log_likelihoods, log_likelihoods + session_.lanes());
 }
 
 Task PopulationMoves::mix(double jumps, Cloud* paths) {
-  if (blocks_.size() > 0) {
-    co_await mix_by_blocks(jumps, paths);
-    co_return;
-  }
-  const int most_moves = static_cast<int>(jumps * (4 + session_.dimension()));
+  const double most_moves = jumps * (4 + session_.dimension());
   double made = 0;
   double since_kept = 0;
   if (jumps > 0 && !scan_.instructions().empty()) {
     co_await session_.run(scan_);
   }
-  for (int move = 0; move < most_moves && made < jumps; ++move) {
-    const double share = walk_.share;
-    co_await session_.run(move_);
-    const Acceptance rate = retune(session_, 0, walk_);
-    const double progress =
-        (1 - share) * rate.independent + share * rate.local / session_.dimension();
-    acceptance_ = rate.independent;
-    made += progress;
-    since_kept += std::max(progress, 0.1);
+  for (int moves = 0; moves + 1 <= most_moves && made < jumps;
+       moves += std::max(proposals_.size(), 1)) {
+    co_await session_.run(cycle_);
+    proposals_.retune();
+    made += proposals_.progress();
+    since_kept += std::max(proposals_.progress(), 0.1);
     if (paths != nullptr && since_kept > 0.35) {
       gather(session_, session_.mail().position, *paths);
+      for (int lane = 0; lane < session_.lanes(); ++lane) {
+        paths->log_densities.push_back(session_.mail().score(kernels::log_prior, lane) +
+                                       temperature() *
+                                           session_.mail().score(kernels::log_likelihood, lane));
+      }
       since_kept = 0;
     }
   }
@@ -209,8 +193,9 @@ Task PopulationMoves::mix(double jumps, Cloud* paths) {
 
 Stage PopulationMoves::stage() const {
   const double* log_likelihoods = &session_.mail().score(kernels::log_likelihood, 0);
-  Stage stage = {temperature(), {}, {log_likelihoods, log_likelihoods + session_.lanes()}};
+  Stage stage = {temperature(), {}, {}, {log_likelihoods, log_likelihoods + session_.lanes()}};
   gather(session_, session_.mail().value, stage.values);
+  gather(session_, session_.mail().position, stage.positions);
   return stage;
 }
 

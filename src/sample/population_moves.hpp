@@ -1,18 +1,19 @@
 // One stage of tempering: weighing a population of points, resampling it, and moving it.
 #pragma once
 
-#include "src/sample/blocks.hpp"
+#include "src/sample/proposals.hpp"
 
 namespace augspec {
 
 /// A population as it stood at one power of the likelihood.
 struct Stage {
   double temperature = 0;
-  Cloud values;
+  Cloud values, positions;
   std::vector<double> log_likelihood;
 };
 
-/// Each of the session's lanes is a point. The background rates are integrated out.
+/// Each of the session's lanes is a point. The background rates are integrated out, and a
+/// surrogate, where there is one, stands for the problem.
 class PopulationMoves {
  public:
   explicit PopulationMoves(Session& session);
@@ -23,8 +24,6 @@ class PopulationMoves {
   Task adopt(const Stage& stage, bool& usable);
   /// Raises the power, by as much as the points bear and at most to `limit`.
   Task advance(double limit);
-  /// Proposes from `mixture` from now on.
-  void propose_from(const MixtureFit& mixture);
   /// Moves until each point has had, on average, `jumps` independent draws or their worth in walks.
   /// Positions on the way go to `paths`, unless it is null.
   Task mix(double jumps, Cloud* paths);
@@ -33,23 +32,18 @@ class PopulationMoves {
   [[nodiscard]] Stage stage() const;
   /// Fitted to the points at the last resampling.
   [[nodiscard]] const MixtureFit& mixture() const { return mixture_; }
+  /// A move of all the parameters at once.
   [[nodiscard]] const kernels::Program& move() const { return move_; }
-  [[nodiscard]] BlockProposals& blocks() { return blocks_; }
-  [[nodiscard]] Walk walk() const { return walk_; }
-  /// Of the independent draws in the last move.
-  [[nodiscard]] double acceptance() const { return acceptance_; }
+  [[nodiscard]] Proposals& proposals() { return proposals_; }
 
  private:
   Task evaluate_values();
-  Task mix_by_blocks(double jumps, Cloud* paths);
   void reweigh(std::span<const double> weights);
 
   Session& session_;
-  kernels::Program move_, scan_, cycle_;
-  BlockProposals blocks_;
+  kernels::Program evaluation_, move_, cycle_, scan_;
+  Proposals proposals_;
   MixtureFit mixture_;
-  Walk walk_;
-  double acceptance_ = 0;
   int stages_ = 0;
 };
 

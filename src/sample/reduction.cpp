@@ -1,21 +1,26 @@
 #include "src/sample/reduction.hpp"
 
+#include <tbb/parallel_for.h>
+
 #include <algorithm>
 #include <numeric>
 
-#include "kernels/components/all.hpp"
 #include "src/problem/coarsen.hpp"
-#include "src/problem/interpolation.hpp"
-#include "src/problem/problem_data.hpp"
-#include "src/problem/term_tables.hpp"
 #include "src/run/evaluation.hpp"
 #include "src/run/workbench.hpp"
+#include "src/sample/reduced_tables.hpp"
 
 namespace augspec {
 namespace {
 
 constexpr int most_nodes = 44;
 constexpr int trial_points = 16;
+/// A surrogate's nodes each hold a spectrum while it is built, of this many numbers in all.
+constexpr int most_node_numbers = 1 << 22;
+/// Standard deviations of a surrogate's log-likelihood about the true one: what is good enough, and
+/// what is still of use.
+constexpr double good_scatter = 0.15;
+constexpr double useful_scatter = 0.6;
 
 /// `count` points that span the cloud: each is the farthest from those before it.
 std::vector<int> spread_out(const Cloud& cloud, int count) {
@@ -54,187 +59,148 @@ void load_values(const Workbench& bench, const Cloud& cloud) {
   }
 }
 
-/// One for each term, or none at all.
-std::vector<Interpolation> learn(const Problem& problem, const Cloud& training) {
-  const kernels::Tables& tables = problem.data().tables;
-  Workbench bench({&tables, 64, precision_for(problem)});
-  load_values(bench, training);
-  kernels::Program program;
-  evaluate_terms(program, kernels::current, kernels::Given::values);
-  bench.run(program);
-  const std::vector<double> photons = bench.read("photons");
-  const double noise = precision_for(problem) == kernels::Precision::single ? 1e-6 : 1e-11;
-  const double tolerance = std::max(2e-4 / std::sqrt(problem.total_counts() + 1), noise);
-  std::vector<Interpolation> interpolations;
-  for (const kernels::Term& term : tables.terms) {
-    const auto examples =
-        std::span(photons).subspan(std::size_t{1} * term.first_cell * bench.lanes(),
-                                   std::size_t{1} * term.bins * bench.lanes());
-    auto interpolation = interpolate(examples, bench.lanes(), tolerance, most_nodes);
-    if (!interpolation) {
-      return {};
-    }
-    interpolations.push_back(std::move(*interpolation));
+/// The terms' spectra at points that span the cloud, from which their interpolations are learnt.
+class Examples {
+ public:
+  Examples(const Problem& problem, const Cloud& training)
+      : problem_(problem), count_(training.dimension > 5 ? 128 : 64) {
+    Workbench bench({&problem.data().tables, count_, precision_for(problem)});
+    load_values(bench, training);
+    kernels::Program program;
+    evaluate_terms(program, kernels::current, kernels::Given::values);
+    bench.run(program);
+    photons_ = bench.read("photons");
   }
-  return interpolations;
-}
 
-/// A spectrum over one term's bins, and what the full matrix makes of it.
-struct Folded {
-  const kernels::Term* term;
-  const std::vector<double>* shape;
-  std::vector<float> rows;
-  double total = 0, unseen = 0;
+  /// Within `error` in the log-likelihood. It has no nodes if the term gives no counts.
+  [[nodiscard]] TermBasis basis(const kernels::Term& term, double error) const {
+    const double noise = precision_for(problem_) == kernels::Precision::single ? 1e-6 : 1e-11;
+    auto interpolation = interpolate(
+        std::span(photons_).subspan(std::size_t{1} * term.first_cell * count_,
+                                    std::size_t{1} * term.bins * count_),
+        count_, std::max(error / std::sqrt(problem_.total_counts() + 1), noise), most_nodes);
+    return interpolation
+               ? interpolated_basis(problem_.data().tables, term, std::move(*interpolation))
+               : TermBasis();
+  }
+
+ private:
+  const Problem& problem_;
+  int count_;
+  std::vector<double> photons_;
 };
 
-void fold_shapes(const Problem& problem, std::vector<Folded>& shapes) {
-  const kernels::Tables& tables = problem.data().tables;
-  Workbench bench(
-      {&tables, round_up_to_tiles(static_cast<int>(shapes.size())), precision_for(problem)});
-  const std::size_t lanes = bench.lanes();
-  std::vector<double> flux(tables.wide.bins.size() * lanes);
-  for (std::size_t lane = 0; lane < shapes.size(); ++lane) {
-    Folded& folded = shapes[lane];
-    for (int j = 0; j < folded.term->bins; ++j) {
-      const double value = (*folded.shape)[j];
-      flux[(folded.term->first_bin + j) * lanes + lane] = value;
-      folded.total += value;
-      folded.unseen += value * tables.wide.sensitivity[folded.term->first_bin + j].unseen;
+/// Null unless each term has nodes, and they are far fewer than the bins.
+std::shared_ptr<kernels::Tables> assemble(const Problem& problem,
+                                          std::span<const TermBasis> bases) {
+  std::size_t nodes = 0;
+  for (const TermBasis& basis : bases) {
+    if (basis.nodes.empty()) {
+      return nullptr;
     }
+    nodes += basis.nodes.size();
   }
-  bench.write("flux", flux);
-  bench.run(kernels::Program().add<kernels::Fold>(kernels::current));
-  const std::vector<double> source = bench.read("current_source");
-  for (std::size_t lane = 0; lane < shapes.size(); ++lane) {
-    for (std::size_t i = 0; i < source.size() / lanes; ++i) {
-      shapes[lane].rows.push_back(static_cast<float>(source[i * lanes + lane]));
-    }
-  }
+  return 2 * nodes > problem.data().tables.wide.bins.size()
+             ? nullptr
+             : std::make_shared<kernels::Tables>(reduced_tables(problem, bases));
 }
 
-/// Gives each term its nodes for bins.
-void add_nodes(const kernels::Tables& full, std::span<const Interpolation> interpolations,
-               std::span<const Folded> columns, kernels::Tables& reduced) {
-  for (std::size_t t = 0; t < full.terms.size(); ++t) {
-    const kernels::Term& term = full.terms[t];
-    const std::vector<int>& nodes = interpolations[t].bins;
-    kernels::Term& copy = reduced.terms.emplace_back(term);
-    copy.first_bin = copy.first_cell = static_cast<int>(reduced.wide.bins.size());
-    copy.bins = static_cast<int>(nodes.size());
-    copy.first_of_spectrum = true;
-    for (const int j : nodes) {
-      const Folded& column = columns[reduced.wide.bins.size()];
-      reduced.wide.bins.push_back(full.wide.bins[term.first_bin + j]);
-      reduced.wide.sensitivity.push_back(
-          {full.wide.sensitivity[term.first_bin + j].efficiency, column.unseen, column.total});
-    }
-    auto& constants = reduced.wide.component_tables;
-    for (kernels::Factor factor :
-         std::span(full.factors).subspan(term.first_factor, term.factors)) {
-      const auto from = full.wide.component_tables.begin() + factor.table;
-      factor.table = static_cast<int>(constants.size());
-      kernels::Components::visit(factor.component, [&]<class C>(C) {
-        for (const int j : nodes) {
-          constants.insert(constants.end(), from + j * C::table_size,
-                           from + (j + 1) * C::table_size);
-        }
-      });
-      reduced.factors.push_back(factor);
-    }
-  }
-}
+/// The log-likelihoods of points of the bulk by the full fold, and by a reduced one.
+struct Trial {
+  std::vector<double> exact, errors;
+  int redone = 0;  ///< By the full fold, at the guard's request.
 
-/// Each block of rows takes the columns that reach it.
-void add_matrix(std::span<const Folded> columns, kernels::Tables& reduced) {
-  using kernels::block_rows;
-  reduced.block_runs = {0};
-  for (std::size_t first = 0; first < columns.front().rows.size(); first += block_rows) {
-    for (int bin = 0, last = -2; bin < std::ssize(columns); ++bin) {
-      const auto entries = std::span(columns[bin].rows).subspan(first, block_rows);
-      if (std::ranges::all_of(entries, [](float entry) { return entry == 0; })) {
-        continue;
-      }
-      if (std::exchange(last, bin) != bin - 1) {
-        reduced.runs.push_back({bin, 0, std::ssize(reduced.matrix) / block_rows});
-      }
-      ++reduced.runs.back().bins;
-      reduced.matrix.insert(reduced.matrix.end(), entries.begin(), entries.end());
-    }
-    reduced.block_runs.push_back(static_cast<int>(reduced.runs.size()));
-  }
-}
-
-kernels::Tables assemble_reduced(const Problem& problem,
-                                 std::span<const Interpolation> interpolations) {
-  const kernels::Tables& full = problem.data().tables;
-  std::vector<Folded> shapes;
-  for (std::size_t t = 0; t < full.terms.size(); ++t) {
-    for (const auto& shape : interpolations[t].shapes) {
-      shapes.push_back({&full.terms[t], &shape});
-    }
-  }
-  const std::size_t nodes = shapes.size();
-  for (std::size_t t = 0; t < full.terms.size(); ++t) {
-    for (const auto& correction : interpolations[t].last_corrections) {
-      shapes.push_back({&full.terms[t], &correction.shape});
-    }
-  }
-  fold_shapes(problem, shapes);
-
-  kernels::Tables reduced;
-  reduced.known_unseen = full.known_unseen;
-  reduced.held_lookups = full.held_lookups;
-  reduced.wide.rows = full.wide.rows;
-  reduced.wide.groups = full.wide.groups;
-  add_nodes(full, interpolations, shapes, reduced);
-  add_matrix(std::span(shapes).first(nodes), reduced);
-  auto folded = shapes.begin() + static_cast<std::ptrdiff_t>(nodes);
-  for (std::size_t t = 0; t < full.terms.size(); ++t) {
-    for (const auto& correction : interpolations[t].last_corrections) {
-      std::vector<float> check(nodes);
-      std::ranges::copy(correction.size, check.begin() + reduced.terms[t].first_bin);
-      check.insert(check.end(), folded->rows.begin(),
-                   folded->rows.begin() + std::ssize(full.wide.rows));
-      check.push_back(static_cast<float>(folded->unseen));
-      reduced.checks.insert(reduced.checks.end(), check.begin(), check.end());
-      ++folded;
-    }
-  }
-  finish_tables(problem.model(), problem.data().parameters, reduced);
-  return reduced;
-}
-
-/// Whether, on points of the bulk, the reduced fold agrees with the full one and seldom gives way
-/// to it.
-bool passes_trial(const Problem& problem, const kernels::Tables& reduced, const Cloud& bulk) {
-  kernels::Member member = {&problem.data().tables, trial_points, precision_for(problem)};
-  Workbench bench({.tables = member.tables,
-                   .lanes = trial_points,
-                   .precision = member.precision,
-                   .reduced = &reduced});
-  const auto log_likelihoods = [&] {
-    kernels::Program program;
+  Trial(const Problem& problem, const kernels::Tables& reduced, const Cloud& bulk) {
+    const int lanes = reduced.is_surrogate ? 4 * trial_points : trial_points;
+    kernels::Member member = {&problem.data().tables, lanes, precision_for(problem)};
+    Workbench bench({.tables = member.tables,
+                     .lanes = lanes,
+                     .precision = member.precision,
+                     .reduced = &reduced});
     load_values(bench, bulk);
-    evaluate(program, member, kernels::current, kernels::Given::values, kernels::Rates::integrated);
-    bench.run(program);
-    const double* scores = &bench.mail().score(kernels::log_likelihood, 0);
-    return std::vector<double>(scores, scores + trial_points);
-  };
-  const std::vector<double> exact = log_likelihoods();
-  member.reduced = &reduced;
-  const double best = bench.mail().control->best_log_likelihood = std::ranges::max(exact);
-  const std::vector<double> approximate = log_likelihoods();
-  const std::vector<double> moves = bench.read("move");
-  int redone = 0;
-  for (int lane = 0; lane < trial_points; ++lane) {
-    redone += moves[kernels::needs_full_fold * trial_points + lane] > 0 ? 1 : 0;
-    const double allowed =
-        2 * kernels::reduced_fold_tolerance * std::max(best - exact[lane] - 10, 1.0);
-    if (!(std::abs(approximate[lane] - exact[lane]) <= allowed)) {
-      return false;
+    const auto log_likelihoods = [&](bool on_surrogate) {
+      kernels::Program program;
+      evaluate(program.within(on_surrogate ? kernels::Scope::reduced : kernels::Scope::always),
+               member, kernels::current, kernels::Given::values, kernels::Rates::integrated);
+      bench.run(program);
+      const double* scores = &bench.mail().score(kernels::log_likelihood, 0);
+      return std::vector<double>(scores, scores + lanes);
+    };
+    exact = log_likelihoods(false);
+    member.reduced = &reduced;
+    bench.mail().control->best_log_likelihood = std::ranges::max(exact);
+    errors = log_likelihoods(reduced.is_surrogate);
+    const std::vector<double> moves = bench.read("move");
+    for (int lane = 0; lane < lanes; ++lane) {
+      errors[lane] -= exact[lane];
+      redone += moves[kernels::needs_full_fold * lanes + lane] > 0 ? 1 : 0;
     }
   }
-  return redone <= trial_points / 4;
+
+  /// Whether the reduced fold agrees with the full one, and seldom gives way to it.
+  [[nodiscard]] bool is_accurate() const {
+    const double best = std::ranges::max(exact);
+    return redone <= trial_points / 4 &&
+           std::ranges::equal(errors, exact, [&](double error, double log_likelihood) {
+             return std::abs(error) <=
+                    2 * kernels::reduced_fold_tolerance * std::max(best - log_likelihood - 10, 1.0);
+           });
+  }
+
+  /// Of the errors. The points lie at the edges of the bulk, so a few of them may be far out.
+  [[nodiscard]] double scatter() const {
+    std::vector<double> sorted = errors;
+    if (!std::ranges::all_of(sorted, [](double error) { return std::isfinite(error); })) {
+      return HUGE_VAL;
+    }
+    std::ranges::sort(sorted);
+    return (quantile(sorted, 0.95) - quantile(sorted, 0.05)) / 3.3;
+  }
+};
+
+/// Terms with a feature that moves are evaluated on merged bins, as wide as will do, and the others
+/// are interpolated.
+std::shared_ptr<kernels::Tables> make_surrogate(const Problem& problem, const Examples& examples,
+                                                const Cloud& bulk) {
+  const kernels::Tables& full = problem.data().tables;
+  const std::vector<int> features = feature_parameters(problem);
+  const auto moves = [&](const kernels::Term& term) {
+    return std::ranges::any_of(
+        std::span(full.factors).subspan(term.first_factor, term.factors), [&](const auto& factor) {
+          const int* end = factor.slots + factor.arguments;
+          return std::find_first_of(factor.slots, end, features.begin(), features.end()) != end;
+        });
+  };
+  std::vector<TermBasis> bases(full.terms.size());
+  tbb::parallel_for(std::size_t{0}, bases.size(), [&](std::size_t t) {
+    if (!moves(full.terms[t])) {
+      bases[t] = examples.basis(full.terms[t], 0.05);
+      bases[t].checks.clear();
+    }
+  });
+  std::shared_ptr<kernels::Tables> best;
+  double least_scatter = useful_scatter;
+  for (const double share : {1.0, 0.5, 0.2}) {
+    for (std::size_t t = 0; t < bases.size(); ++t) {
+      if (moves(full.terms[t])) {
+        bases[t] = merged_basis(problem, full.terms[t], share, most_node_numbers / full.cells());
+      }
+    }
+    const auto surrogate = assemble(problem, bases);
+    if (!surrogate) {
+      break;
+    }
+    surrogate->is_surrogate = true;
+    const double scatter = Trial(problem, *surrogate, bulk).scatter();
+    if (scatter < least_scatter) {
+      least_scatter = scatter;
+      best = surrogate;
+    }
+    if (scatter < good_scatter || features.empty()) {
+      break;
+    }
+  }
+  return best;
 }
 
 }  // namespace
@@ -252,20 +218,23 @@ std::shared_ptr<const kernels::Tables> with_background_of(const kernels::Tables&
 std::shared_ptr<const kernels::Tables> reduce(const Problem& problem, const Cloud& training,
                                               const Cloud& bulk) {
   const kernels::Tables& full = problem.data().tables;
-  if (has_moving_features(problem) || std::ssize(full.wide.bins) < 4 * most_nodes ||
-      full.wide.rows.empty()) {
+  // A narrow line's scan takes the full fold, and most of the time.
+  if (std::ranges::any_of(full.scans, &kernels::Scan::narrow) ||
+      std::ssize(full.wide.bins) < 4 * most_nodes || full.wide.rows.empty()) {
     return nullptr;
   }
-  const std::vector<Interpolation> interpolations = learn(problem, training);
-  std::size_t nodes = 0;
-  for (const Interpolation& interpolation : interpolations) {
-    nodes += interpolation.bins.size();
+  const Examples examples(problem, training);
+  if (!has_moving_features(problem)) {
+    std::vector<TermBasis> bases;
+    for (const kernels::Term& term : full.terms) {
+      bases.push_back(examples.basis(term, 2e-4));
+    }
+    auto reduced = assemble(problem, bases);
+    if (reduced && Trial(problem, *reduced, bulk).is_accurate()) {
+      return reduced;
+    }
   }
-  if (nodes == 0 || 2 * nodes > full.wide.bins.size()) {
-    return nullptr;
-  }
-  auto reduced = std::make_shared<kernels::Tables>(assemble_reduced(problem, interpolations));
-  return passes_trial(problem, *reduced, bulk) ? reduced : nullptr;
+  return make_surrogate(problem, examples, bulk);
 }
 
 }  // namespace augspec

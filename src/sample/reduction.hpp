@@ -8,7 +8,8 @@
 namespace augspec {
 
 /// Tables for the problem's reduced fold, learnt from the parameter values in `training` and tried
-/// against the full fold on those in `bulk`. Null where it would not be accurate, or no faster.
+/// against the full fold on those in `bulk`. Where that cannot be accurate, as with a free line,
+/// they are a surrogate: a likeness that only proposes. Null where neither would be of use.
 std::shared_ptr<const kernels::Tables> reduce(const Problem& problem, const Cloud& training,
                                               const Cloud& bulk);
 

@@ -6,68 +6,93 @@
 #include "src/sample/pcg.hpp"
 
 namespace augspec {
+namespace {
+
+constexpr double least_excursion_acceptance = 0.25;
+/// What the background's split and draws cost, in moves on a reduced fold.
+constexpr double background_cost = 6;
+
+/// Roughly the vector operations in one move.
+double move_cost(const kernels::Tables& tables) {
+  return 130.0 * tables.cells() + static_cast<double>(tables.matrix.size()) +
+         static_cast<double>(30 * tables.wide.rows.size() + 3000 * tables.coordinates.size());
+}
+
+/// The share of the source's variance that comes from not knowing the rates. A group's source
+/// counts have the variance Y given its rate, which adds leak^2 B.
+double variance_from_rates(const kernels::Tables& tables) {
+  double shares = 0;
+  double weights = 1e-100;
+  for (const auto& group : tables.wide.groups) {
+    const double background = group.leak * (group.counts + 1);
+    const double counts = std::max(group.source_counts, background);
+    const double weight = counts - background + std::sqrt(counts);
+    shares += weight * group.leak * background / (counts + group.leak * background + 1e-100);
+    weights += weight;
+  }
+  return shares / weights;
+}
+
+}  // namespace
 
 TunedSampler::TunedSampler(Session& session, const Population& population,
                            const SampleOptions& options)
     : session_(session),
+      member_(session.member()),
       collapsed_(options.sampler == Sampler::pcg),
-      blocks_(collapsed_ ? pcg_blocks(session.tables()) : da_blocks(session.tables())),
-      walks_{population.walk, population.walk},
-      by_term_(session) {
+      proposals_(session, collapsed_ ? pcg_blocks(session.tables()) : da_blocks(session.tables())) {
+  proposals_.adopt(population.proposals);
   if (collapsed_) {
-    plan_pcg(population.acceptance);
+    plan_pcg();
   } else {
-    iteration_ = da_iteration(session.member(), options.strategy);
-  }
-}
-
-void TunedSampler::propose_from(const MixtureFit& mixture, const Cloud& cloud,
-                                const MixtureFit& broad) {
-  if (moves_by_term()) {
-    by_term_.fit_finely(cloud, broad);
-    return;
-  }
-  for (int block = 0; block < 2; ++block) {
-    if (!blocks_.at(block).empty()) {
-      set_proposal(session_, block, mixture, blocks_.at(block), walks_.at(block));
-    }
+    iteration_ = da_iteration(member_, options.strategy);
   }
 }
 
 double TunedSampler::adapt() {
-  if (moves_by_term()) {
-    return std::max(plan_pcg(by_term_.retune_all()), session_.tables().fields.empty() ? 2.5 : 10.0);
+  proposals_.retune();
+  if (has_surrogate(member_) &&
+      take_acceptance(session_, kernels::excursion_tally) < least_excursion_acceptance) {
+    member_.reduced = nullptr;
   }
-  std::array<double, 2> rates = {};
-  for (int block = 0; block < 2; ++block) {
-    rates.at(block) =
-        blocks_.at(block).empty() ? 1 : retune(session_, block, walks_.at(block)).independent;
-  }
-  const double time = collapsed_
-                          ? plan_pcg(blocks_[1].empty() ? rates[0] : std::max(rates[0], rates[1]))
-                          : 2 / std::max(std::ranges::min(rates), 0.06);
-  // Neither the free continuum nor a line's wandering shows in those rates.
-  return std::max(
-      {time, session_.tables().fields.empty() ? 1.0 : 10.0, blocks_[1].empty() ? 1.0 : 2.5});
+  const double time = collapsed_ ? plan_pcg() : 2 / std::max(proposals_.progress(), 0.06);
+  // Neither a Markov field, nor a line's wandering, nor the trade between blocks shows in the
+  // acceptance.
+  const bool by_blocks = proposals_.size() > 1 && !has_surrogate(member_);
+  return std::max({time, session_.tables().fields.empty() ? 1.0 : 10.0, by_blocks ? 2.5 : 1.0});
 }
 
-/// A background update costs about as much as a move, so it follows two. Where few moves are taken,
-/// more of them between draws keep the output small.
-double TunedSampler::plan_pcg(double acceptance) {
-  if (moves_by_term()) {
-    const int cycles = static_cast<int>(std::clamp(0.8 / acceptance, 2.0, 6.0));
-    iteration_ = pcg_iteration(session_.member(), cycles * by_term_.size());
-    const double stay = std::pow(1 - std::max(acceptance, 0.02), cycles);
-    return (1 + stay) / (1 - stay);
+/// Where few moves are taken, more of them between draws keep the output small. An excursion is
+/// long enough to outweigh the full folds at its end.
+double TunedSampler::plan_pcg() {
+  const double jump = std::clamp(proposals_.progress(), 0.02, 0.95);
+  const int blocks = std::max(proposals_.size(), 1);
+  int cycles = blocks > 2 || has_smooth_background(session_.tables()) ? 2 : 1;
+  while (cycles * blocks < (session_.tables().continuum_nodes > 0 ? 2 : 16) &&
+         cycles * jump < 0.4) {
+    cycles *= 2;
   }
-  const double jump = std::max((1 - walks_[0].share) * acceptance, 0.02);
-  int moves = infers_background(session_.member()) || !blocks_[1].empty() ? 2 : 1;
-  while (moves < (session_.tables().continuum_nodes > 0 ? 2 : 16) && moves * jump < 0.4) {
-    moves *= 2;
+  while (has_surrogate(member_) && cycles * blocks < 128 &&
+         cycles * blocks * move_cost(*member_.reduced) < 4 * move_cost(*member_.tables)) {
+    cycles *= 2;
   }
-  iteration_ = pcg_iteration(session_.member(), moves);
-  const double stay = std::pow(1 - jump, moves);
-  return (1 + stay) / (1 - stay);
+  iteration_ = pcg_iteration(member_, cycles);
+  const double stay = std::max(std::pow(1 - jump, cycles), has_surrogate(member_) ? 0.25 : 0);
+  return (1 + stay) / (1 - stay) + plan_background(cycles * blocks);
+}
+
+/// Rates that matter little to the source are drawn seldom. The period balances their cost against
+/// the autocorrelation that they add, which is returned.
+double TunedSampler::plan_background(int moves) {
+  if (!session_.tables().fields.empty()) {
+    return 0;
+  }
+  const double share = variance_from_rates(session_.tables());
+  const double cost =
+      member_.reduced == nullptr || has_surrogate(member_) ? 0.1 : background_cost / moves;
+  const double period = std::floor(std::clamp(std::sqrt(cost / (share + 1e-100)), 1.0, 16.0));
+  session_.mail().control->period = static_cast<std::uint32_t>(period);
+  return share * period;
 }
 
 }  // namespace augspec

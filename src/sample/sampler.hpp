@@ -9,8 +9,7 @@ class TunedSampler {
  public:
   TunedSampler(Session& session, const Population& population, const SampleOptions& options);
 
-  /// Proposes from `mixture` from now on, or by blocks from the `cloud` that it was fitted to.
-  void propose_from(const MixtureFit& mixture, const Cloud& cloud, const MixtureFit& broad);
+  [[nodiscard]] Proposals& proposals() { return proposals_; }
   /// Learns from the moves since the last call, and may change `iteration`. Returns a guess at the
   /// autocorrelation time, in iterations.
   double adapt();
@@ -18,14 +17,13 @@ class TunedSampler {
   [[nodiscard]] const kernels::Program& iteration() const { return iteration_; }
 
  private:
-  double plan_pcg(double acceptance);
-  [[nodiscard]] bool moves_by_term() const { return collapsed_ && by_term_.size() > 0; }
+  double plan_pcg();
+  double plan_background(int moves);
 
   Session& session_;
+  kernels::Member member_;  ///< Without its surrogate, if that has proved poor.
   bool collapsed_;
-  std::array<std::vector<int>, 2> blocks_;
-  std::array<Walk, 2> walks_;
-  BlockProposals by_term_;
+  Proposals proposals_;
   kernels::Program iteration_;
 };
 

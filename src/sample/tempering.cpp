@@ -1,9 +1,11 @@
 #include "src/sample/tempering.hpp"
 
 #include <algorithm>
+#include <numeric>
 
 #include "src/problem/coarsen.hpp"
 #include "src/problem/problem_data.hpp"
+#include "src/run/evaluation.hpp"
 #include "src/sample/reduction.hpp"
 
 namespace augspec {
@@ -11,17 +13,13 @@ namespace {
 
 /// More parameters bring more modes, with smaller basins.
 int population_size(const Problem& problem) {
-  const auto blocks = term_blocks(problem.data().tables);
-  const auto dimension =
-      static_cast<int>(blocks.empty() ? problem.parameters().size()
-                                      : std::max<std::size_t>(blocks.front().size(), 6));
-  return dimension <= 3 ? 256 : std::min(256 * (dimension - 2), 4096);
+  const auto dimension = static_cast<int>(problem.parameters().size());
+  return dimension <= 3 ? 256
+                        : std::clamp(128 * (dimension - 1), 256 * std::min(dimension - 2, 4), 4096);
 }
 
-/// The first stages, on a coarse likeness of the problem.
-struct Approach {
-  std::vector<Stage> stages;  ///< The first is the prior.
-};
+/// The first stages, on a coarse likeness of the problem. They begin with the prior.
+using Approach = std::vector<Stage>;
 
 void report(const Engine* reporter, const PopulationMoves& moves) {
   if (reporter != nullptr) {
@@ -41,13 +39,31 @@ Task approach_coarsely(Session& session, double counts, Approach& approach, Popu
   const double limit = std::min(0.5, 2e4 / (counts + 1));
   PopulationMoves moves(session);
   co_await moves.start();
-  approach.stages.push_back(moves.stage());
+  approach.push_back(moves.stage());
   while (moves.temperature() < limit) {
     co_await moves.advance(limit);
-    approach.stages.push_back(moves.stage());
+    approach.push_back(moves.stage());
     keep_if_broad(moves, population.broad);
     report(reporter, moves);
   }
+}
+
+/// Fits the final proposals to the points' paths, and again for as long as that helps.
+Task learn_proposals(Session& session, PopulationMoves& moves, Population& population) {
+  constexpr int most_rounds = 4;
+  Proposals& proposals = moves.proposals();
+  // Many parts need many points.
+  const double jumps = kernels::most_mixture_parts(session.dimension()) > 24 ? 6 : 2.5;
+  double before = 0;
+  for (int round = 0; round < most_rounds; ++round) {
+    co_await moves.mix(jumps, &population.paths);
+    proposals.fit_finely(population.paths, population.broad);
+    const double acceptance = proposals.fits().front().acceptance;
+    if (acceptance > 0.55 || acceptance < 1.1 * std::exchange(before, acceptance)) {
+      break;
+    }
+  }
+  population.proposals = proposals.fits();
 }
 
 /// Takes over the latest stage that suits the true problem, and goes on to the posterior.
@@ -55,8 +71,8 @@ Task finish(Session& session, const Approach& approach, Population& population,
             const Engine* reporter) {
   PopulationMoves moves(session);
   bool adopted = false;
-  for (auto k = std::ssize(approach.stages) - 1; k > 0 && !adopted; k -= 2) {
-    co_await moves.adopt(approach.stages[k], adopted);
+  for (auto k = std::ssize(approach) - 1; k > 0 && !adopted; k -= 2) {
+    co_await moves.adopt(approach[k], adopted);
   }
   if (!adopted) {
     co_await moves.start();
@@ -67,28 +83,14 @@ Task finish(Session& session, const Approach& approach, Population& population,
     report(reporter, moves);
   }
 
-  // The final proposal is fitted to the points' paths, and again for as long as that helps.
-  constexpr int most_rounds = 4;
-  Cloud paths;
-  for (int round = 0; round < most_rounds; ++round) {
-    const double before = moves.acceptance();
-    co_await moves.mix(2.5, &paths);
-    population.proposal = fit_proposal(session, paths, population.broad);
-    moves.propose_from(population.proposal);
-    moves.blocks().fit_finely(paths, population.broad);
-    if (moves.acceptance() > 0.55 || (round > 0 && moves.acceptance() < 1.1 * before)) {
-      break;
-    }
+  co_await learn_proposals(session, moves, population);
+  co_await weigh_evidence(session, moves.move(),
+                          (4 + 2 * session.dimension()) * (has_surrogate(session.member()) ? 4 : 1),
+                          population.evidence);
+  if (has_surrogate(session.member())) {
+    co_await correct_surrogate_evidence(session, population.evidence);
   }
-  if (moves.blocks().size() > 0) {
-    moves.propose_from(population.proposal);  // the evidence needs all the parameters at once
-    population.paths = std::move(paths);
-  }
-  co_await weigh_evidence(session, moves.move(), 4 + 2 * session.dimension(), population.evidence);
   population.stage = moves.stage();
-  gather(session, session.mail().position, population.points);
-  population.walk = moves.walk();
-  population.acceptance = moves.acceptance();
 }
 
 /// A free continuum's levels cannot be tempered, so beside one the population stays at the prior,
@@ -97,12 +99,14 @@ Task stay_at_prior(Session& session, Population& population) {
   PopulationMoves moves(session);
   co_await moves.start();
   population.stage = moves.stage();
-  gather(session, session.mail().position, population.points);
   if (session.dimension() > 0) {
-    population.proposal =
-        fit_mixture(population.points, {}, 1, 0, [&] { return session.uniform(); });
+    BlockFit whole = {
+        std::vector<int>(session.dimension()),
+        fit_mixture(population.stage.positions, {}, 1, 0, [&] { return session.uniform(); }),
+        {0.8, 0.3}};
+    std::iota(whole.axes.begin(), whole.axes.end(), 0);
+    population.proposals = {whole};
   }
-  population.walk = {0.8, 0.3};
 }
 
 Task nothing() {
@@ -150,7 +154,7 @@ std::vector<Population> temper(const Engine& engine, std::span<const Source> ori
       return;
     }
     // The reduced fold learns from a population some three times as wide as the posterior.
-    const std::vector<Stage>& stages = approaches[k].stages;
+    const Approach& stages = approaches[k];
     const auto wide = std::ranges::upper_bound(stages, 0.15, {}, &Stage::temperature) - 1;
     populations[k].reduced = reduce(sources[k].problem, wide->values, stages.back().values);
   });

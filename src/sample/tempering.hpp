@@ -9,17 +9,14 @@
 
 namespace augspec {
 
-/// A rough sample of the posterior, and a proposal that fits it.
+/// A rough sample of the posterior, and proposals that fit it.
 struct Population {
   Stage stage;
-  Cloud points;  ///< The stage's, in the sampler's coordinates.
-  Cloud paths;   ///< Many more of those, where blocks have proposals of their own.
-  MixtureFit proposal;
+  Cloud paths;                      ///< The positions that the proposals were fitted to.
+  std::vector<BlockFit> proposals;  ///< The first is over all the parameters.
   MixtureFit broad;  ///< Fitted on the way, where the likelihood's power was still low.
   Evidence evidence;
-  Walk walk;
-  double acceptance = 0;                           ///< Of the proposal's independent draws.
-  std::shared_ptr<const kernels::Tables> reduced;  ///< The reduced fold, if there is one.
+  std::shared_ptr<const kernels::Tables> reduced;  ///< The reduced fold or surrogate, if any.
 };
 
 /// One for each source that has not failed.

@@ -28,7 +28,7 @@ void add_steps(std::vector<TimedTask>& tasks, const kernels::Member& plain,
   add("log-likelihood", plain,
       Program().add<kernels::LogLikelihood>(current, kernels::Rates::given));
   add("full evaluation", plain, evaluation(plain));
-  if (reduced.reduced != nullptr) {
+  if (reduced.reduced != nullptr && !has_surrogate(reduced)) {
     add("reduced evaluation", reduced, evaluation(reduced));
   }
   if (infers_background(plain)) {
@@ -57,12 +57,10 @@ void seat_chains(const kernels::Mailbox& mail, const TimedTask& task,
       mail.value(k, lane) = values.at(point, k);
     }
   }
-  for (int block = 0; block < 2; ++block) {
-    const auto proposal = kernels::Mixture<double>::at(mail.proposals, block, values.dimension);
-    if (!task.blocks.at(block).empty()) {
-      write_proposal(population.proposal, task.blocks.at(block), proposal);
-      proposal.local_share() = population.walk.share;
-      proposal.local_scale() = 1;
+  for (int block = 0; block < std::ssize(task.blocks); ++block) {
+    if (!task.blocks[block].empty()) {
+      write_block(population.proposals, task.blocks[block],
+                  kernels::Mixture<double>::at(mail.proposals, block, values.dimension));
     }
   }
 }

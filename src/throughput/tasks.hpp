@@ -10,7 +10,7 @@ struct TimedTask {
   std::string name;
   kernels::Member member;  ///< Without its number of lanes.
   kernels::Program program;
-  std::array<std::vector<int>, 2> blocks;  ///< The parameters of its proposals.
+  Blocks blocks;  ///< The parameters of its proposals.
 };
 
 /// The three algorithms, after the single steps if those are wanted.

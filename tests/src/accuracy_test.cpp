@@ -67,7 +67,13 @@ TEST(Accuracy, HoldsWithTwoContinuaAndWithABrightNarrowLine) {
             0.01);
 }
 
-TEST(Accuracy, AContinuumGetsAReducedFoldAndAFreeLineDoesNot) {
+TEST(Accuracy, HoldsAfterExcursionsOnASurrogate) {
+  EXPECT_LT(error_range(
+                make_problem(spectrum_of(1e4, "0.3"), Model("wabs*(powerlaw+gaussian)"), "fixed")),
+            0.01);
+}
+
+TEST(Accuracy, AContinuumGetsAReducedFoldAndAFreeLineOnlyASurrogate) {
   const Observation observation = spectrum_of(1e4, "0.3");
   const std::vector<Source> sources = {
       {"a", make_problem(observation, Model("wabs*powerlaw"))},
@@ -77,7 +83,9 @@ TEST(Accuracy, AContinuumGetsAReducedFoldAndAFreeLineDoesNot) {
       temper(Engine(kernels::make_cpu_backend(), {.seed = 1}), sources, failures);
   ASSERT_NE(populations[0].reduced, nullptr);
   EXPECT_LT(populations[0].reduced->wide.bins.size(), 30);
-  EXPECT_EQ(populations[1].reduced, nullptr);
+  EXPECT_FALSE(populations[0].reduced->is_surrogate);
+  ASSERT_NE(populations[1].reduced, nullptr);
+  EXPECT_TRUE(populations[1].reduced->is_surrogate);
 }
 
 }  // namespace

@@ -27,8 +27,11 @@ TEST(Da, EveryCombinationPassesGewekesTest) {
       const auto iteration = [&](const Problem&, Workbench& bench) {
         return da_iteration(bench.member(), {augmentation, inner});
       };
-      EXPECT_LT(geweke_statistic(
-                    {.model = model, .iteration = iteration, .augmented = true, .chains = 1000}),
+      EXPECT_LT(geweke_statistic({.model = model,
+                                  .iteration = iteration,
+                                  .augmented = true,
+                                  .chains = 1000,
+                                  .blocks = da_blocks}),
                 geweke_limit)
           << to_string(augmentation) << inner;
     }
@@ -44,7 +47,8 @@ TEST(Da, PassesGewekesTestWithFlatPriorsOnNormAndWidth) {
   const auto iteration = [](const Problem&, Workbench& bench) {
     return da_iteration(bench.member(), {});
   };
-  EXPECT_LT(geweke_statistic({.model = model, .iteration = iteration, .augmented = true}),
+  EXPECT_LT(geweke_statistic(
+                {.model = model, .iteration = iteration, .augmented = true, .blocks = da_blocks}),
             geweke_limit);
 }
 

@@ -44,6 +44,55 @@ TEST(Pcg, GewekesTestCatchesASplitMadeBeforeTheCollapsedMoves) {
       geweke_limit);
 }
 
+TEST(Pcg, PassesGewekesTestWhenTheRatesAreDrawnSeldom) {
+  const auto iteration = [](const Problem&, Workbench& bench) {
+    bench.mail().control->period = 3;
+    return pcg_iteration(bench.member(), 1);
+  };
+  EXPECT_LT(geweke_statistic({.model = faint_power_law(), .iteration = iteration, .iterations = 5}),
+            geweke_limit);
+}
+
+Model two_continua_and_a_line() {
+  return make_model("wabs*(powerlaw+bbodyrad+gaussian)",
+                    {"wabs.nH ~ loguniform(0.05, 3)", "powerlaw.PhoIndex ~ normal(1.5, 0.4)",
+                     "powerlaw.norm ~ loguniform(1e-5, 1e-4)", "bbodyrad.kT ~ uniform(0.3, 1)",
+                     "bbodyrad.norm ~ loguniform(1e-3, 1e-1)", "gaussian.LineE ~ uniform(2, 7)",
+                     "gaussian.Sigma = 1", "gaussian.norm ~ uniform(0, 3e-5)"});
+}
+
+TEST(Pcg, PassesGewekesTestInBlocksWithAndWithoutASurrogate) {
+  const auto iteration = [](const Problem& problem, Workbench& bench) {
+    EXPECT_EQ(pcg_blocks(problem.data().tables).size(), 4);
+    return pcg_iteration(bench.member(), 2);
+  };
+  for (const bool surrogate : {false, true}) {
+    EXPECT_LT(geweke_statistic({.model = two_continua_and_a_line(),
+                                .iteration = iteration,
+                                .chains = 1000,
+                                .surrogate = surrogate}),
+              geweke_limit)
+        << surrogate;
+  }
+}
+
+TEST(Pcg, GewekesTestCatchesAnExcursionThatIsNotCorrected) {
+  const auto uncorrected = [](const Problem&, Workbench& bench) {
+    kernels::Program program;
+    evaluate(program.within(kernels::Scope::reduced), bench.member(), kernels::current,
+             kernels::Given::values, kernels::Rates::given);
+    for (int move = 0; move < 8; ++move) {
+      update_source_collapsed(program, bench.member(), kernels::Rates::given, move % 4);
+    }
+    return program;
+  };
+  EXPECT_GT(geweke_statistic({.model = two_continua_and_a_line(),
+                              .iteration = uncorrected,
+                              .chains = 1000,
+                              .surrogate = true}),
+            geweke_limit);
+}
+
 TEST(Pcg, TheTruthHasAUniformRankAmongItsDraws) {
   constexpr int count = 600;
   constexpr int cells = 10;

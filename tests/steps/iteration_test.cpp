@@ -22,12 +22,7 @@ std::vector<double> after_one(const kernels::Backend& backend, const kernels::Me
                               const Population& population, const MakeProgram& make) {
   Workbench bench(member, backend);
   const int n = population.stage.values.dimension;
-  std::vector<int> axes = pcg_blocks(*member.tables)[0];
-  for (int number = 0; number < 2; ++number) {
-    const auto proposal = kernels::Mixture<double>::at(bench.mail().proposals, number, n);
-    write_proposal(population.proposal, axes, proposal);
-    proposal.local_share() = proposal.local_scale() = 0.5;
-  }
+  write_proposals(bench, population.proposals.at(0).mixture, pcg_blocks(*member.tables));
   for (int lane = 0; lane < bench.lanes(); ++lane) {
     set_values(
         bench, lane,
@@ -69,11 +64,15 @@ Model with_line(const std::string& continuum) {
                      "gaussian.norm ~ uniform(0, 2e-5)"});
 }
 
-TEST_P(Iterations, PcgMatchesTheScalarBackEndWithALineAndWithAReducedFold) {
-  for (const Model& model : {with_line("wabs*powerlaw"), Model("wabs*powerlaw")}) {
-    const Problem problem = make_problem(typical_spectrum(29, 181), model);
+TEST_P(Iterations, PcgMatchesTheScalarBackEndOnEachKindOfFold) {
+  const std::array<Model, 3> models = {
+      with_line("wabs*powerlaw").set("gaussian.Sigma = 0.02"), Model("wabs*powerlaw"),
+      with_line("wabs*powerlaw").set("gaussian.Sigma ~ uniform(0.3, 0.6)")};
+  for (std::size_t k = 0; k < models.size(); ++k) {
+    const Problem problem = make_problem(typical_spectrum(29, 331), models.at(k));
     const Population population = warm(problem);
-    ASSERT_NE(population.reduced == nullptr, problem.data().tables.scans.empty());
+    ASSERT_EQ(population.reduced != nullptr, k > 0);
+    ASSERT_EQ(population.reduced && population.reduced->is_surrogate, k == 2);
     const kernels::Member member = {&problem.data().tables,  16, precision(), 3, true,
                                     population.reduced.get()};
     EXPECT_GT(

@@ -6,7 +6,7 @@
 #include <numeric>
 
 #include "src/augment/augmentation.hpp"
-#include "src/sample/mixture_fit.hpp"
+#include "src/sample/reduced_tables.hpp"
 #include "tests/support/plain_likelihood.hpp"
 #include "tests/support/statistics.hpp"
 
@@ -69,15 +69,28 @@ std::vector<double> test_functions(const Problem& problem, const JointState& sta
   return functions;
 }
 
-/// Starts every lane at `state`, and returns where each is after one iteration.
+/// A few bins for each term, each far wider than the detector's resolution.
+kernels::Tables crude_surrogate(const Problem& problem) {
+  std::vector<TermBasis> bases;
+  for (const kernels::Term& term : problem.data().tables.terms) {
+    bases.push_back(merged_basis(problem, term, 60, term.bins));
+  }
+  kernels::Tables surrogate = reduced_tables(problem, bases);
+  surrogate.is_surrogate = true;
+  return surrogate;
+}
+
+/// Starts every lane at `state`, and returns where each is after the iterations.
 std::vector<JointState> iterate(const GewekeCase& test, const Problem& problem,
                                 const MixtureFit& mixture, const JointState& state,
                                 std::uint64_t key) {
+  const kernels::Tables surrogate = test.surrogate ? crude_surrogate(problem) : kernels::Tables();
   Workbench bench(
       {.tables = &problem.data().tables,
        .precision = test.augmented ? kernels::Precision::wide : kernels::Precision::single,
        .key = key,
        .records = true,
+       .reduced = test.surrogate ? &surrogate : nullptr,
        .augmented = test.augmented});
   std::vector<double> rates;
   for (const double rate : state.rates) {
@@ -87,16 +100,9 @@ std::vector<JointState> iterate(const GewekeCase& test, const Problem& problem,
   for (int lane = 0; lane < bench.lanes(); ++lane) {
     set_values(bench, lane, state.values);
   }
-  std::vector<int> axes(state.values.size());
-  std::iota(axes.begin(), axes.end(), 0);
-  for (int number = 0; number < kernels::max_proposals; ++number) {
-    const auto proposal =
-        kernels::Mixture<double>::at(bench.mail().proposals, number, static_cast<int>(axes.size()));
-    write_proposal(mixture, axes, proposal);
-    proposal.local_share() = proposal.local_scale() = 0.5;
-  }
+  write_proposals(bench, mixture, test.blocks(problem.data().tables));
   bench.run(start_program(bench.member(), kernels::Rates::given, kernels::Rates::given));
-  bench.run(test.iteration(problem, bench));
+  bench.run(test.iteration(problem, bench), test.iterations);
 
   rates = bench.read("rate");
   std::vector<JointState> states(bench.lanes());

@@ -2,6 +2,7 @@
 // parameters by one iteration of a correct sampler, keeps both at their joint distribution.
 #pragma once
 
+#include "src/sample/pcg.hpp"
 #include "tests/support/problems.hpp"
 
 namespace augspec::test {
@@ -9,10 +10,15 @@ namespace augspec::test {
 struct GewekeCase {
   Model model;
   std::string background = "binned:8";
-  /// The iteration under test. It may set up the bench, whose proposal 0 spans the prior.
+  /// The iteration under test. It may set up the bench, whose proposals span the prior.
   std::function<kernels::Program(const Problem&, Workbench&)> iteration;
   bool augmented = false;
   int chains = 1500;
+  std::function<Blocks(const kernels::Tables&)> blocks = pcg_blocks;
+  /// Whether the bench has a surrogate, and a crude one.
+  bool surrogate = false;
+  /// Between two draws of the data.
+  int iterations = 1;
 };
 
 /// The largest |z| among the changes, over a few cycles, in the means of the parameters, the

@@ -58,6 +58,17 @@ std::vector<double> get_values(const Workbench& bench, int lane) {
   return values;
 }
 
+void write_proposals(const Workbench& bench, const MixtureFit& mixture, const Blocks& blocks) {
+  const auto n = static_cast<int>(bench.member().tables->coordinates.size());
+  for (int block = 0; block < std::ssize(blocks); ++block) {
+    if (!blocks[block].empty()) {
+      const auto proposal = kernels::Mixture<double>::at(bench.mail().proposals, block, n);
+      write_proposal(margin_of(mixture, blocks[block]), blocks[block], proposal);
+      proposal.local_share() = proposal.local_scale() = 0.5;
+    }
+  }
+}
+
 std::string refusal(const std::function<void()>& work) {
   try {
     work();

@@ -6,6 +6,7 @@
 
 #include "augspec/simulate.hpp"
 #include "src/run/workbench.hpp"
+#include "src/sample/proposals.hpp"
 
 namespace augspec::test {
 
@@ -28,6 +29,9 @@ std::vector<double> prior_draw(const Problem& problem, std::mt19937_64& random);
 
 void set_values(const Workbench& bench, int lane, std::span<const double> values);
 std::vector<double> get_values(const Workbench& bench, int lane);
+
+/// Gives each block its margin of `mixture`, with half of the moves local.
+void write_proposals(const Workbench& bench, const MixtureFit& mixture, const Blocks& blocks);
 
 /// The message of the `InputError` that `work` throws, or "" if it throws none.
 std::string refusal(const std::function<void()>& work);

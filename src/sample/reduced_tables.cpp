@@ -1,0 +1,198 @@
+#include "src/sample/reduced_tables.hpp"
+
+#include <algorithm>
+
+#include "src/problem/evaluate.hpp"
+#include "src/problem/resolution.hpp"
+#include "src/problem/term_tables.hpp"
+#include "src/run/engine.hpp"
+#include "src/run/workbench.hpp"
+
+namespace augspec {
+namespace {
+
+/// Of a line's peak: its faint tails would fill the matrix, and matter little to a surrogate.
+constexpr float least_line_entry = 2e-3F;
+
+/// A spectrum over one term's bins, and what the full matrix makes of it.
+struct Folded {
+  const kernels::Term* term;
+  const std::vector<double>* shape;
+  float least_entry = 0;
+  std::vector<float> rows;
+  double total = 0, unseen = 0;
+};
+
+void fold_shapes(const Problem& problem, std::vector<Folded>& shapes) {
+  const kernels::Tables& tables = problem.data().tables;
+  Workbench bench(
+      {&tables, round_up_to_tiles(static_cast<int>(shapes.size())), precision_for(problem)});
+  const std::size_t lanes = bench.lanes();
+  std::vector<double> flux(tables.wide.bins.size() * lanes);
+  for (std::size_t lane = 0; lane < shapes.size(); ++lane) {
+    Folded& folded = shapes[lane];
+    for (int j = 0; j < folded.term->bins; ++j) {
+      const double value = (*folded.shape)[j];
+      flux[(folded.term->first_bin + j) * lanes + lane] = value;
+      folded.total += value;
+      folded.unseen += value * tables.wide.sensitivity[folded.term->first_bin + j].unseen;
+    }
+  }
+  bench.write("flux", flux);
+  bench.run(kernels::Program().add<kernels::Fold>(kernels::current));
+  const std::vector<double> source = bench.read("current_source");
+  for (std::size_t lane = 0; lane < shapes.size(); ++lane) {
+    for (std::size_t i = 0; i < source.size() / lanes; ++i) {
+      shapes[lane].rows.push_back(static_cast<float>(source[i * lanes + lane]));
+    }
+  }
+}
+
+/// Gives each term its nodes for bins.
+void add_nodes(const ProblemData& problem, std::span<const TermBasis> bases,
+               std::span<const Folded> columns, kernels::Tables& reduced) {
+  const kernels::Tables& full = problem.tables;
+  for (std::size_t t = 0; t < full.terms.size(); ++t) {
+    const kernels::Term& term = full.terms[t];
+    kernels::Term& copy = reduced.terms.emplace_back(term);
+    copy.first_bin = copy.first_cell = static_cast<int>(reduced.wide.bins.size());
+    copy.bins = static_cast<int>(bases[t].nodes.size());
+    copy.first_of_spectrum = true;
+    for (const Node& node : bases[t].nodes) {
+      const Folded& column = columns[reduced.wide.bins.size()];
+      reduced.wide.bins.push_back(node.bin);
+      reduced.wide.sensitivity.push_back({node.efficiency, column.unseen, column.total});
+    }
+    for (const kernels::Factor& factor :
+         std::span(full.factors).subspan(term.first_factor, term.factors)) {
+      tabulate(problem.parameters, copy.first_bin, reduced.factors.emplace_back(factor), reduced);
+    }
+  }
+}
+
+/// Each block of rows takes the columns that reach it.
+void add_matrix(std::span<const Folded> columns, kernels::Tables& reduced) {
+  using kernels::block_rows;
+  std::vector<float> least;
+  for (const Folded& column : columns) {
+    least.push_back(column.least_entry > 0 ? column.least_entry * std::ranges::max(column.rows)
+                                           : 0);
+  }
+  reduced.block_runs = {0};
+  for (std::size_t first = 0; first < columns.front().rows.size(); first += block_rows) {
+    for (int bin = 0, last = -2; bin < std::ssize(columns); ++bin) {
+      const auto entries = std::span(columns[bin].rows).subspan(first, block_rows);
+      if (std::ranges::all_of(entries,
+                              [&](float entry) { return std::abs(entry) <= least[bin]; })) {
+        continue;
+      }
+      if (std::exchange(last, bin) != bin - 1) {
+        reduced.runs.push_back({bin, 0, std::ssize(reduced.matrix) / block_rows});
+      }
+      ++reduced.runs.back().bins;
+      reduced.matrix.insert(reduced.matrix.end(), entries.begin(), entries.end());
+    }
+    reduced.block_runs.push_back(static_cast<int>(reduced.runs.size()));
+  }
+}
+
+/// One node for the term's bins from `first` to `end`, over which the spectrum is taken as flat.
+Node merge_into_node(const kernels::Tables& tables, const kernels::Term& term, int first, int end) {
+  const auto bins = std::span(tables.wide.bins).subspan(term.first_bin, term.bins);
+  Node node = {make_bin(bins[first].lo, bins[end - 1].hi), 0, std::vector<double>(term.bins)};
+  double sum = 0;
+  for (int j = first; j < end; ++j) {
+    sum += node.shape[j] =
+        tables.wide.sensitivity[term.first_bin + j].efficiency * (bins[j].hi - bins[j].lo);
+  }
+  for (int j = first; j < end; ++j) {
+    node.shape[j] /= sum + 1e-300;
+  }
+  node.efficiency = sum / (node.bin.hi - node.bin.lo);
+  return node;
+}
+
+}  // namespace
+
+TermBasis interpolated_basis(const kernels::Tables& tables, const kernels::Term& term,
+                             Interpolation interpolation) {
+  TermBasis basis = {{}, std::move(interpolation.last_corrections)};
+  for (std::size_t k = 0; k < interpolation.bins.size(); ++k) {
+    const int bin = term.first_bin + interpolation.bins[k];
+    basis.nodes.push_back({tables.wide.bins[bin], tables.wide.sensitivity[bin].efficiency,
+                           std::move(interpolation.shapes[k])});
+  }
+  return basis;
+}
+
+TermBasis merged_basis(const Problem& problem, const kernels::Term& term, double share,
+                       int most_nodes) {
+  const kernels::Tables& tables = problem.data().tables;
+  std::vector<Resolution> resolutions;
+  for (const Observation& observation : problem.observations()) {
+    resolutions.emplace_back(*observation.response);
+  }
+  const auto bins = std::span(tables.wide.bins).subspan(term.first_bin, term.bins);
+  const bool is_line = tables.factors[term.first_factor].kind == kernels::ComponentKind::line;
+  TermBasis basis = {.least_entry = is_line ? least_line_entry : 0};
+  for (int first = 0, end = 1; first < term.bins; first = end++) {
+    double width = 0.1 * bins[first].lo;
+    for (const Resolution& resolution : resolutions) {
+      width = std::min(width, resolution.at(bins[first].lo));
+    }
+    // Outside the band only the response's tails reach the used channels.
+    double efficiency = 0;
+    for (; end < term.bins; ++end) {
+      efficiency = std::max(efficiency, tables.wide.sensitivity[term.first_bin + end].efficiency);
+      if (bins[end].hi > bins[first].lo + share * width * (efficiency < 2e-3 ? 4 : 1)) {
+        break;
+      }
+    }
+    if (std::ssize(basis.nodes) == most_nodes) {
+      return {};
+    }
+    basis.nodes.push_back(merge_into_node(tables, term, first, end));
+  }
+  return basis;
+}
+
+kernels::Tables reduced_tables(const Problem& problem, std::span<const TermBasis> bases) {
+  const kernels::Tables& full = problem.data().tables;
+  std::vector<Folded> shapes;
+  for (std::size_t t = 0; t < full.terms.size(); ++t) {
+    for (const Node& node : bases[t].nodes) {
+      shapes.push_back({&full.terms[t], &node.shape, bases[t].least_entry});
+    }
+  }
+  const std::size_t nodes = shapes.size();
+  for (std::size_t t = 0; t < full.terms.size(); ++t) {
+    for (const auto& correction : bases[t].checks) {
+      shapes.push_back({&full.terms[t], &correction.shape});
+    }
+  }
+  fold_shapes(problem, shapes);
+
+  kernels::Tables reduced;
+  reduced.known_unseen = full.known_unseen;
+  reduced.held_lookups = full.held_lookups;
+  reduced.wide.rows = full.wide.rows;
+  reduced.wide.groups = full.wide.groups;
+  add_nodes(problem.data(), bases, shapes, reduced);
+  add_matrix(std::span(shapes).first(nodes), reduced);
+  auto folded = shapes.begin() + static_cast<std::ptrdiff_t>(nodes);
+  for (std::size_t t = 0; t < full.terms.size(); ++t) {
+    for (const auto& correction : bases[t].checks) {
+      std::vector<float> check(nodes);
+      std::ranges::copy(correction.size, check.begin() + reduced.terms[t].first_bin);
+      check.insert(check.end(), folded->rows.begin(),
+                   folded->rows.begin() + std::ssize(full.wide.rows));
+      check.push_back(static_cast<float>(folded->unseen));
+      reduced.checks.insert(reduced.checks.end(), check.begin(), check.end());
+      ++folded;
+    }
+  }
+  finish_tables(problem.model(), problem.data().parameters, reduced);
+  return reduced;
+}
+
+}  // namespace augspec
