@@ -12,11 +12,14 @@ function(augspec_family_sources list template)
 endfunction()
 
 augspec_family_sources(vectorised kernels/cpu/vectorised.cpp)
-add_library(augspec_cpu OBJECT cpu/cpu_backend.cpp cpu/mixture_sweep.cpp ${vectorised})
+add_library(augspec_cpu OBJECT cpu/cpu_backend.cpp cpu/host_loops.cpp cpu/mixture_sweep.cpp
+  ${vectorised})
 set_target_properties(augspec_cpu PROPERTIES UNITY_BUILD OFF)
 # The vector code relies on inlining, also in a debug build.
 target_compile_options(augspec_cpu PRIVATE -O2)
-target_link_libraries(augspec_cpu PRIVATE augspec_settings PkgConfig::HWY TBB::tbb)
+target_link_libraries(augspec_cpu PRIVATE augspec_settings TBB::tbb)
+target_include_directories(augspec_cpu SYSTEM PRIVATE ${HWY_INCLUDE_DIRS})
+target_compile_definitions(augspec_cpu PRIVATE NDEBUG)  # Highway's assertions need its library
 
 if(AUGSPEC_HAS_CUDA)
   add_library(augspec_cuda MODULE cuda/steps.cu cuda/precise_fold.cu cuda/sparse_fold.cu)

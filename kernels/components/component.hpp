@@ -158,6 +158,12 @@ AUGSPEC_INLINE Scaled<V> integrate(const Bin<T>& bin, const Density& density) {
 /// The mean of exp(-depth) at a bin's two edges, which is XSPEC's rule for several absorbers.
 template <class V>
 AUGSPEC_INLINE Scaled<V> mean_transmission(V depth_lo, V depth_hi) {
+  // exp(-mean depth) x cosh(half the difference), whose series serves in narrow bins.
+  const V s = (depth_lo - depth_hi) * (depth_lo - depth_hi);
+  if (!any(s > V(is_single<V> ? 0.5 : 0.004))) {
+    return {V(1) + s * (V(1.0 / 8) + s * (V(1.0 / 384) + s * V(1.0 / 46080))),
+            V(-0.5) * (depth_lo + depth_hi)};
+  }
   return Scaled<V>{V(0.5), -depth_lo} + Scaled<V>{V(0.5), -depth_hi};
 }
 

@@ -69,10 +69,11 @@ class TableInterpolator {
     T sum = 0;
     T covered = 0;
     for (int k = last_at_or_below(edges_, bins_, lo); k < bins_ && edges_[k] < hi; ++k) {
-      const T overlap = min(hi, T(edges_[k + 1])) - max(lo, T(edges_[k]));
-      sum += value_in(k) *
-             (use_ == TableUse::additive ? overlap / (edges_[k + 1] - edges_[k]) : overlap);
-      covered += overlap;
+      // As in XSPEC, a mean too weighs each of the table's bins by the share of it that is covered.
+      const T share =
+          (min(hi, T(edges_[k + 1])) - max(lo, T(edges_[k]))) / (edges_[k + 1] - edges_[k]);
+      sum += value_in(k) * share;
+      covered += share;
     }
     const T mean = sum / (use_ == TableUse::additive ? stretch_ : covered);
     return use_ == TableUse::exponential ? Scaled<T>{1, -mean} : Scaled<T>{max(mean, T(0)), 0};

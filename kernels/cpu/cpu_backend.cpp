@@ -1,7 +1,6 @@
 #include "kernels/cpu/cpu_backend.hpp"
 
-#include <hwy/aligned_allocator.h>
-#include <hwy/targets.h>
+#include <hwy/detect_targets.h>
 #include <tbb/parallel_for.h>
 
 #include <algorithm>
@@ -34,17 +33,19 @@ class FlushSubnormals {
 #endif
 };
 
-using Memory = hwy::AlignedFreeUniquePtr<std::byte[]>;
+constexpr auto alignment = static_cast<std::align_val_t>(Carver::alignment);
+
+struct Release {
+  void operator()(std::byte* memory) const { ::operator delete(memory, alignment); }
+};
+using Memory = std::unique_ptr<std::byte, Release>;
 
 /// Calls `carve` to measure, then again on memory of that size.
 template <class Carve>
 Memory allocate(const Carve& carve, bool zeroed) {
   Carver measure;
   carve(measure);
-  Memory memory = hwy::AllocateAligned<std::byte>(measure.used());
-  if (!memory) {
-    throw std::bad_alloc();
-  }
+  Memory memory(static_cast<std::byte*>(::operator new(measure.used(), alignment)));
   std::fill_n(memory.get(), zeroed ? measure.used() : 0, std::byte{0});
   Carver carver(memory.get());
   carve(carver);
@@ -68,7 +69,8 @@ struct Tile {
 
 class CpuBatch : public Batch {
  public:
-  CpuBatch(std::span<const Member> members, CpuArithmetic arithmetic) : arithmetic_(arithmetic) {
+  CpuBatch(std::span<const Member> members, CpuArithmetic arithmetic, InstructionSet set)
+      : arithmetic_(arithmetic), set_(set) {
     for (const Member& member : members) {
       Resident& resident = residents_.emplace_back();
       resident.member = member;
@@ -155,7 +157,9 @@ class CpuBatch : public Batch {
       // The largest arrays are written before they are read, and a reduced fold touches little of
       // them.
       for_each_field(unit, resident.member, [](std::string_view name, auto field, int entries) {
-        if (!name.starts_with("shape_") && !name.starts_with("last_") && name != "photons") {
+        if (!name.starts_with("shape_") && !name.starts_with("last_") &&
+            !name.ends_with("_source") && name != "photons" && name != "flux" &&
+            name != "source_counts") {
           std::fill_n(field.data, std::size_t{tile_lanes} * entries, 0);
         }
       });
@@ -185,7 +189,7 @@ class CpuBatch : public Batch {
       if (arithmetic_ == CpuArithmetic::scalar) {
         std::visit([&](const auto& family) { run_scalar(family, unit, moment); }, instruction.step);
       } else {
-        std::visit([&](const auto& family) { run_vectorised(family, unit, moment); },
+        std::visit([&](const auto& family) { run_vectorised(set_, family, unit, moment); },
                    instruction.step);
       }
     }
@@ -208,44 +212,44 @@ class CpuBatch : public Batch {
   }
 
   CpuArithmetic arithmetic_;
+  InstructionSet set_;
   std::vector<Resident> residents_;
   std::vector<Tile> tiles_;
 };
 
-/// Asking the CPU is slow in a virtual machine, so it is asked once.
-std::int64_t best_target() {
-  static const std::int64_t targets = hwy::SupportedTargets() & HWY_TARGETS;
-  return targets & -targets;
-}
+constexpr bool baseline_has_vectors =
+    HWY_STATIC_TARGET != HWY_SCALAR && HWY_STATIC_TARGET != HWY_EMU128;
 
 class CpuBackend : public Backend {
  public:
-  explicit CpuBackend(CpuArithmetic arithmetic)
-      : arithmetic_(best_target() == HWY_SCALAR || best_target() == HWY_EMU128
-                        ? CpuArithmetic::scalar
-                        : arithmetic) {}
+  CpuBackend(CpuArithmetic arithmetic, InstructionSet set)
+      : arithmetic_(set != InstructionSet::baseline || baseline_has_vectors
+                        ? arithmetic
+                        : CpuArithmetic::scalar),
+        set_(set) {}
 
   [[nodiscard]] std::string device() const override { return "cpu"; }
   [[nodiscard]] std::string description() const override {
     if (arithmetic_ == CpuArithmetic::scalar) {
       return "scalar";
     }
-    return best_target() == HWY_AVX3 ? "AVX-512" : hwy::TargetName(best_target());
+    return std::array{"NEON", "AVX2", "AVX-512"}.at(static_cast<int>(set_));
   }
   [[nodiscard]] std::size_t batch_size(std::span<const Member>) const override { return 1; }
   [[nodiscard]] bool concurrent() const override { return true; }
   [[nodiscard]] std::unique_ptr<Batch> make_batch(std::span<const Member> members) const override {
-    return std::make_unique<CpuBatch>(members, arithmetic_);
+    return std::make_unique<CpuBatch>(members, arithmetic_, set_);
   }
 
  private:
   CpuArithmetic arithmetic_;
+  InstructionSet set_;
 };
 
 }  // namespace
 
-std::unique_ptr<Backend> make_cpu_backend(CpuArithmetic arithmetic) {
-  return std::make_unique<CpuBackend>(arithmetic);
+std::unique_ptr<Backend> make_cpu_backend(CpuArithmetic arithmetic, InstructionSet set) {
+  return std::make_unique<CpuBackend>(arithmetic, set);
 }
 
 }  // namespace augspec::kernels

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernels/backend.hpp"
+#include "kernels/cpu/instruction_set.hpp"
 
 namespace augspec::kernels {
 
@@ -10,6 +11,7 @@ enum class CpuArithmetic {
   scalar,  ///< One lane at a time, always in double.
 };
 
-std::unique_ptr<Backend> make_cpu_backend(CpuArithmetic arithmetic = CpuArithmetic::vector);
+std::unique_ptr<Backend> make_cpu_backend(CpuArithmetic arithmetic = CpuArithmetic::vector,
+                                          InstructionSet set = best_instruction_set());
 
 }  // namespace augspec::kernels

@@ -2,6 +2,8 @@
 
 #include <numeric>
 
+#include "kernels/cpu/instruction_set.hpp"
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/cpu/mixture_sweep.cpp"
 #include <hwy/foreach_target.h>
@@ -13,7 +15,7 @@ namespace augspec::kernels::HWY_NAMESPACE {
 
 /// `room` holds a vector for each axis, each part, and each of the parts' moments.
 HWY_ATTR HWY_FLATTEN void sweep_points(MixtureSweep& sweep, int parts, float* room) {
-  using V = Pack<float>;
+  using V = Twins<float>;
   using L = Lanes<V>;
   const int n = sweep.dimension;
   float* offsets = room;
@@ -75,13 +77,11 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace augspec::kernels {
 
-HWY_EXPORT(sweep_points);
-
 void MixtureSweep::run() {
   const auto count = static_cast<int>(parts.size()) / part_size();
   std::vector<float> room((dimension + count + parts.size()) * point_multiple);
   log_densities.resize(points);
-  HWY_DYNAMIC_DISPATCH(sweep_points)(*this, count, room.data());
+  AUGSPEC_DISPATCH(best_instruction_set(), sweep_points)(*this, count, room.data());
   moments.clear();
   for (auto sum = room.begin() + (dimension + count) * point_multiple; sum != room.end();
        sum += point_multiple) {

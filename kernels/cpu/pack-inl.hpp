@@ -11,7 +11,7 @@
 
 #include <hwy/contrib/math/math-inl.h>
 
-#include "kernels/random/philox.hpp"
+#include "kernels/cpu/twin.hpp"
 
 #undef AUGSPEC_HAS_VECTORS
 #if HWY_TARGET == HWY_SCALAR || HWY_TARGET == HWY_EMU128
@@ -19,7 +19,9 @@
 namespace augspec::kernels::HWY_NAMESPACE {
 template <class T>
 using Pack = T;
-}
+template <class T>
+using Twins = T;
+}  // namespace augspec::kernels::HWY_NAMESPACE
 #else
 #define AUGSPEC_HAS_VECTORS 1
 
@@ -36,9 +38,12 @@ namespace hn = hwy::HWY_NAMESPACE;
 template <class T>
 using Tag = hn::ScalableTag<T>;
 
+// The vectors in these types are `mutable` for speed: GCC keeps a `const` struct in memory, not in
+// registers, unless it has such a member.
+
 template <class T>
 struct Mask {
-  hn::Mask<Tag<T> > raw;
+  mutable hn::Mask<Tag<T> > raw;
 
   friend AUGSPEC_PACK Mask operator&&(Mask a, Mask b) { return {hn::And(a.raw, b.raw)}; }
   friend AUGSPEC_PACK Mask operator||(Mask a, Mask b) { return {hn::Or(a.raw, b.raw)}; }
@@ -46,34 +51,10 @@ struct Mask {
   friend AUGSPEC_PACK bool any(Mask a) { return !hn::AllFalse(Tag<T>(), a.raw); }
 };
 
-AUGSPEC_PACK hn::Vec<Tag<double> > logarithm(hn::Vec<Tag<double> > x) {
-  return hn::Log(Tag<double>(), x);
-}
-
-/// For positive normal numbers, to 2e-7 of the result. The likelihood spends most of its time
-/// here, and this takes half as long as Highway's, which divides.
-AUGSPEC_PACK hn::Vec<Tag<float> > logarithm(hn::Vec<Tag<float> > x) {
-  const Tag<float> d;
-  const Tag<std::int32_t> di;
-  // x = 2^power (1 + f), with 1 + f between sqrt(1/2) and sqrt(2).
-  const auto power = hn::ShiftRight<23>(hn::Sub(hn::BitCast(di, x), hn::Set(di, 0x3f3504f3)));
-  const auto f =
-      hn::Sub(hn::BitCast(d, hn::Sub(hn::BitCast(di, x), hn::ShiftLeft<23>(power))), hn::Set(d, 1));
-  static constexpr float series[] = {0.126223211F, -0.129981834F, 0.142144957F, -0.166412815F,
-                                     0.200010451F, -0.250003064F, 0.333333307F, -0.5F};
-  auto sum = hn::Set(d, -0.0790274637F);
-#pragma GCC unroll 8
-  for (const float coefficient : series) {
-    sum = hn::MulAdd(sum, f, hn::Set(d, coefficient));
-  }
-  return hn::MulAdd(hn::ConvertTo(d, power), hn::Set(d, 0.693147181F),
-                    hn::MulAdd(hn::Mul(f, f), sum, f));
-}
-
 template <class T>
 struct Pack {
   using Raw = hn::Vec<Tag<T> >;
-  Raw raw;
+  mutable Raw raw;
 
   Pack() = default;
   // NOLINTBEGIN(google-explicit-constructor): numbers stand for vectors in generic formulae
@@ -103,9 +84,21 @@ struct Pack {
   friend AUGSPEC_PACK Pack fabs(Pack a) { return hn::Abs(a.raw); }
   friend AUGSPEC_PACK Pack floor(Pack a) { return hn::Floor(a.raw); }
   friend AUGSPEC_PACK Pack sqrt(Pack a) { return hn::Sqrt(a.raw); }
-  friend AUGSPEC_PACK Pack exp(Pack a) { return hn::Exp(Tag<T>(), a.raw); }
+  friend AUGSPEC_PACK Pack exp(Pack a) {
+    if constexpr (sizeof(T) == sizeof(float)) {
+      return float_exp(a);
+    } else {
+      return hn::Exp(Tag<T>(), a.raw);
+    }
+  }
   friend AUGSPEC_PACK Pack expm1(Pack a) { return hn::Expm1(Tag<T>(), a.raw); }
-  friend AUGSPEC_PACK Pack log(Pack a) { return logarithm(a.raw); }
+  friend AUGSPEC_PACK Pack log(Pack a) {
+    if constexpr (sizeof(T) == sizeof(float)) {
+      return float_log(a);
+    } else {
+      return hn::Log(Tag<T>(), a.raw);
+    }
+  }
   friend AUGSPEC_PACK Pack rough_reciprocal(Pack a) {
     if constexpr (sizeof(T) == sizeof(float)) {
       const Pack guess = hn::ApproximateReciprocal(a.raw);
@@ -121,10 +114,26 @@ struct Pack {
   }
 };
 
+AUGSPEC_PACK Binary<Pack<float> > split_binary(Pack<float> x) {
+  const Tag<float> d;
+  const Tag<std::int32_t> di;
+  const auto bits = hn::BitCast(di, x.raw);
+  const auto power = hn::ShiftRight<23>(hn::Sub(bits, hn::Set(di, 0x3f3504f3)));  // sqrt(1/2)
+  return {hn::ConvertTo(d, power), hn::BitCast(d, hn::Sub(bits, hn::ShiftLeft<23>(power)))};
+}
+
+AUGSPEC_PACK Pack<float> low_bits_as_exponent(Pack<float> x) {
+  return hn::BitCast(Tag<float>(), hn::ShiftLeft<23>(hn::BitCast(Tag<std::int32_t>(), x.raw)));
+}
+
+/// Two vectors, unless one holds 16 lanes.
+template <class T>
+using Twins = std::conditional_t<(hn::MaxLanes(Tag<T>()) < 16), Twin<Pack<T> >, Pack<T> >;
+
 /// Philox's words, one for each lane of a `Pack<double>`.
 struct Words {
   using D = Tag<std::uint64_t>;
-  hn::Vec<D> raw;
+  mutable hn::Vec<D> raw;
 
   AUGSPEC_PACK explicit Words(hn::Vec<D> vector) : raw(vector) {}
   AUGSPEC_PACK explicit Words(std::uint64_t word) : raw(hn::Set(D(), word)) {}

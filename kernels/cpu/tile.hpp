@@ -1,6 +1,7 @@
 // Running one step on one tile, with plain numbers or with the vectors that this CPU has.
 #pragma once
 
+#include "kernels/cpu/instruction_set.hpp"
 #include "kernels/program.hpp"
 
 namespace augspec::kernels {
@@ -27,6 +28,6 @@ using AnyUnit = std::variant<Unit<float>, Unit<double>>;
 template <class Family>
 void run_scalar(const Family& step, const AnyUnit& unit, Moment moment);
 template <class Family>
-void run_vectorised(const Family& step, const AnyUnit& unit, Moment moment);
+void run_vectorised(InstructionSet set, const Family& step, const AnyUnit& unit, Moment moment);
 
 }  // namespace augspec::kernels

@@ -30,9 +30,18 @@ HWY_BEFORE_NAMESPACE();
 namespace augspec::kernels::HWY_NAMESPACE {
 
 #if AUGSPEC_HAS_VECTORS
+template <class S, class... Steps>
+constexpr bool is_among = (std::is_same_v<S, Steps> || ...);
+
 template <class S, class U>
 HWY_ATTR HWY_NOINLINE HWY_FLATTEN void run_packed(const S& step, const U& unit, Moment moment) {
-  sweep_lanes<Pack>(step, unit, moment);
+  // These spend their time in long chains of arithmetic, and have registers to spare.
+  if constexpr (is_among<S, EvaluateTerms, Decode, Normalise, SumTerms, FitRates, LogLikelihood,
+                         CheckReducedFold, Propose>) {
+    sweep_lanes<Twins>(step, unit, moment);
+  } else {
+    sweep_lanes<Pack>(step, unit, moment);
+  }
 }
 #endif
 
@@ -64,9 +73,9 @@ void run_family(const AUGSPEC_FAMILY& family, const AnyUnit& any_unit, Moment mo
 namespace augspec::kernels {
 
 template <>
-void run_vectorised(const AUGSPEC_FAMILY& step, const AnyUnit& unit, Moment moment) {
-  HWY_EXPORT(run_family);
-  HWY_DYNAMIC_DISPATCH(run_family)(step, unit, moment);
+void run_vectorised(InstructionSet set, const AUGSPEC_FAMILY& step, const AnyUnit& unit,
+                    Moment moment) {
+  AUGSPEC_DISPATCH(set, run_family)(step, unit, moment);
 }
 
 }  // namespace augspec::kernels

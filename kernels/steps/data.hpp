@@ -157,6 +157,8 @@ struct Numbers {
 };
 
 inline constexpr int max_lookups = 16;
+/// A reduced fold's checks come in sets of this many.
+inline constexpr int checks_per_term = 3;
 
 /// The arrays that do not.
 template <template <class> class Array>

@@ -3,6 +3,7 @@
 // alone, so the chains still have one fixed target.
 #pragma once
 
+#include "kernels/steps/fold.hpp"
 #include "kernels/steps/likelihood.hpp"
 
 namespace augspec::kernels {
@@ -19,25 +20,32 @@ struct CheckReducedFold : OnBins {
   template <class Team, class T>
   AUGSPEC_INLINE void operator()(const Team& team, const Unit<T>& unit) const {
     using V = typename Team::Value;
-    const Field<T> slope = unit.source_counts;  // free until the next split
-    for (const int i : team.each(unit.rows.size)) {
-      const Row<T> row = unit.rows[i];
-      const V expected =
-          team.get(unit.source(point), i) + expected_background(team, unit, row, point, rates);
-      team.set(slope, i, mul_add(V(row.counts), rough_reciprocal(max(expected, V(1e-15))), V(-1)));
-    }
     V error(0);
     const int stride = unit.bins.size + unit.rows.size + 1;
-    for (const float* check = unit.checks.begin(); check != unit.checks.end(); check += stride) {
-      V size(0);
-      V effect(0);
-      for (const int j : team.each(unit.bins.size)) {
-        size = mul_add(V(check[j]), team.get(unit.flux, j), size);
-      }
+    for (int first = 0; first < unit.checks.size; first += checks_per_term * stride) {
+      V sizes[checks_per_term];
+      V effects[checks_per_term];
+      const auto entry = [&](int check, int place) AUGSPEC_LAMBDA {
+        return V(unit.checks[first + check * stride + place]);
+      };
+      unrolled<checks_per_term>([&](int k) AUGSPEC_LAMBDA { sizes[k] = effects[k] = V(0); });
       for (const int i : team.each(unit.rows.size)) {
-        effect = mul_add(V(check[unit.bins.size + i]), team.get(slope, i), effect);
+        const Row<T> row = unit.rows[i];
+        const V expected =
+            team.get(unit.source(point), i) + expected_background(team, unit, row, point, rates);
+        const V slope = mul_add(V(row.counts), rough_reciprocal(max(expected, V(1e-15))), V(-1));
+        unrolled<checks_per_term>([&](int k) AUGSPEC_LAMBDA {
+          effects[k] = mul_add(entry(k, unit.bins.size + i), slope, effects[k]);
+        });
       }
-      error = error + fabs(team.sum(size) * (team.sum(effect) - V(check[stride - 1])));
+      for (const int j : team.each(unit.bins.size)) {
+        const V flux = team.get(unit.flux, j);
+        unrolled<checks_per_term>(
+            [&](int k) AUGSPEC_LAMBDA { sizes[k] = mul_add(entry(k, j), flux, sizes[k]); });
+      }
+      unrolled<checks_per_term>([&](int k) AUGSPEC_LAMBDA {
+        error = error + fabs(team.sum(sizes[k]) * (team.sum(effects[k]) - entry(k, stride - 1)));
+      });
     }
     if (team.leads()) {
       const Control& control = *unit.mail.control;

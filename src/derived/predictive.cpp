@@ -5,8 +5,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "kernels/random/gamma.hpp"
-#include "kernels/random/poisson.hpp"
+#include "kernels/cpu/host_loops.hpp"
 #include "src/problem/channels.hpp"
 #include "src/problem/coarsen.hpp"
 #include "src/run/engine.hpp"
@@ -61,10 +60,6 @@ std::vector<double> fold_draws(const Problem& merged, const Posterior& posterior
   return bench.read("current_source");
 }
 
-double half_deviance(double counts, double mean) {
-  return mean - counts + (counts > 0 ? counts * std::log(counts / mean) : 0);
-}
-
 }  // namespace
 
 double predictive_p_value(const Problem& problem, const Posterior& posterior, std::uint64_t key) {
@@ -73,7 +68,7 @@ double predictive_p_value(const Problem& problem, const Posterior& posterior, st
       posterior.values_at(std::ranges::min_element(posterior.cstat) - posterior.cstat.begin()));
   const std::vector<double> mean_rates = channels.fit_rates(best);
   const auto ranges = choose_ranges(problem, channels.expected(best, mean_rates));
-  const std::vector<double> sources = fold_draws(merge_channels(problem, ranges), posterior);
+  std::vector<double> means = fold_draws(merge_channels(problem, ranges), posterior);
   std::vector<int> range_of;
   for (const std::vector<int>& own : ranges) {
     const int first = range_of.empty() ? 0 : range_of.back() + 1;
@@ -84,24 +79,19 @@ double predictive_p_value(const Problem& problem, const Posterior& posterior, st
   for (std::size_t i = 0; i < channels.size(); ++i) {
     observed[range_of[i]] += channels.observed().source[i];
   }
+  channels.add_backgrounds(mean_rates, range_of, {key}, replicates, means);
+  std::ranges::for_each(means, [](double& mean) { mean += 1e-100; });
 
-  double beyond = 0;
-  for (std::uint32_t k = 0; k < replicates; ++k) {
-    const std::vector<double> rates = channels.scatter_rates(mean_rates, {key, k});
-    std::vector<double> means(observed.size(), 1e-100);
-    for (std::size_t i = 0; i < channels.size(); ++i) {
-      means[range_of[i]] += channels.background(i, rates);
-    }
-    double excess = 0;
-    for (std::uint32_t r = 0; r < means.size(); ++r) {
-      const double mean = means[r] + sources[r * replicates + k];
-      excess +=
-          half_deviance(kernels::poisson(kernels::Stream<double>{{key, k, 0, 0, r}}, mean), mean) -
-          half_deviance(observed[r], mean);
-    }
-    beyond += excess > 0 ? 1 : (excess == 0 ? 0.5 : 0);
+  std::vector<double> excess(replicates);
+  for (std::uint32_t range = 0; range < observed.size(); ++range) {
+    kernels::add_replicate_deviance(
+        {.key = key, .index = range}, observed[range],
+        std::span(means).subspan(std::size_t{range} * replicates, replicates), excess);
   }
-  return beyond / replicates;
+  const auto beyond = std::ranges::count_if(excess, [](double x) { return x > 0; });
+  return (static_cast<double>(beyond) +
+          0.5 * static_cast<double>(std::ranges::count(excess, 0.0))) /
+         replicates;
 }
 
 Pointwise pointwise(const Problem& problem, const Posterior& posterior) {

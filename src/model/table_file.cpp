@@ -61,8 +61,9 @@ TableFile::TableFile(const std::filesystem::path& file, const kernels::Component
   model_name_ = lower(plain_name(reader.text("MODLNAME").value_or("")));
   has_redshift_ = is_true(reader.word("REDSHIFT"));
   has_escale_ = is_true(reader.word("ESCALE"));
-  below_ = reader.number("LOELIMIT").value_or(additive ? 0 : 1);
-  above_ = reader.number("HIELIMIT").value_or(additive ? 0 : 1);
+  // XSPEC ignores these for an additive table.
+  below_ = additive ? 0 : reader.number("LOELIMIT").value_or(1);
+  above_ = additive ? 0 : reader.number("HIELIMIT").value_or(1);
   read_parameters(reader);
   if (!declared.empty() && is_true(declared) != additive) {
     refuse("{} is {} table (ADDMODEL).\nUse it with {}.", reader.name(),

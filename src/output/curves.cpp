@@ -103,7 +103,7 @@ Json folded_curves(const Problem& problem, const Posterior& posterior) {
     }
     kernels::Purpose purpose = {source_key(posterior.seed, "", Phase::replicates),
                                 static_cast<std::uint32_t>(k)};
-    const std::vector<double> rates = channels.scatter_rates(mean_rates, purpose);
+    const std::vector<double> rates = channels.draw_rates(source, purpose);
     background[k] = binned(channels.expected(std::vector<double>(source.size()), rates), bins);
     total[k] = binned(channels.expected(source, rates), bins);
     for (; purpose.chain < 4; ++purpose.chain) {

@@ -1,5 +1,6 @@
 #include "src/problem/channels.hpp"
 
+#include "kernels/cpu/host_loops.hpp"
 #include "kernels/random/gamma.hpp"
 #include "kernels/random/poisson.hpp"
 #include "src/problem/evaluate.hpp"
@@ -82,13 +83,28 @@ std::vector<double> Channels::fit_rates(std::span<const double> source) const {
   return rates;
 }
 
-std::vector<double> Channels::scatter_rates(std::vector<double> means,
-                                            kernels::Purpose purpose) const {
-  for (std::size_t g = 0; g < means.size(); ++g) {
-    const double exposure = 1 + problem_.data().tables.wide.groups[g].leak;
-    means[g] = kernels::gamma_variate(stream_for(purpose, 1, g), means[g] * exposure) / exposure;
+void Channels::add_backgrounds(std::span<const double> means, std::span<const int> range_of,
+                               kernels::Purpose purpose, std::size_t replicates,
+                               std::span<double> sums) const {
+  std::vector<double> draws(replicates);
+  double exposure = 1;
+  for (std::size_t first = 0, end = 0; first < size(); first = end) {
+    const int g = group_[first];
+    if (g < 0) {
+      exposure = 1;
+      draws.assign(replicates, 1);
+    } else if (first == 0 || g != group_[first - 1]) {
+      exposure = 1 + problem_.data().tables.wide.groups[g].leak;
+      kernels::draw_gammas(stream_for(purpose, 1, g).purpose, means[g] * exposure, draws);
+    }
+    double weight = 0;
+    for (; end < size() && group_[end] == g && range_of[end] == range_of[first]; ++end) {
+      weight += weight_[end] / exposure;
+    }
+    for (std::size_t k = 0; k < replicates; ++k) {
+      sums[range_of[first] * replicates + k] += weight * draws[k];
+    }
   }
-  return means;
 }
 
 std::vector<double> Channels::draw_rates(std::span<const double> source,

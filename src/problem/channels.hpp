@@ -37,9 +37,11 @@ class Channels {
                    std::vector<double>& rates) const;
   /// Their mean, given the source and the observed counts.
   [[nodiscard]] std::vector<double> fit_rates(std::span<const double> source) const;
-  /// A quick draw about those, as if the split of the source region's counts were known.
-  [[nodiscard]] std::vector<double> scatter_rates(std::vector<double> means,
-                                                  kernels::Purpose purpose) const;
+  /// Adds to `sums`, which is [range][replicate], the background in each range of channels. Its
+  /// rates are quick draws about their `means`, as if the split of the counts were known.
+  void add_backgrounds(std::span<const double> means, std::span<const int> range_of,
+                       kernels::Purpose purpose, std::size_t replicates,
+                       std::span<double> sums) const;
   /// A draw of the rates given the source and the observed counts, by a short run of Gibbs steps.
   [[nodiscard]] std::vector<double> draw_rates(std::span<const double> source,
                                                kernels::Purpose purpose) const;

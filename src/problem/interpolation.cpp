@@ -2,21 +2,31 @@
 
 #include <Eigen/Core>
 
+#include "kernels/cpu/host_loops.hpp"
+#include "kernels/steps/data.hpp"
+
 namespace augspec {
 
 std::optional<Interpolation> interpolate(std::span<const double> examples, int count,
                                          double tolerance, int most_bins) {
-  constexpr int checked = 3;
+  constexpr int checked = kernels::checks_per_term;
   using Eigen::MatrixXd;
   using Eigen::VectorXd;
+  const std::size_t bins = examples.size() / count;
+  const Eigen::Map<const Eigen::ArrayXXd> given(examples.data(), count,
+                                                std::ssize(examples) / count);
   // In units in which Poisson noise is the same in every bin.
-  MatrixXd rest =
-      Eigen::Map<const MatrixXd>(examples.data(), count, std::ssize(examples) / count).transpose();
-  for (auto example : rest.colwise()) {
-    example *= example.sum() > 0 ? 1 / example.sum() : 0;
+  Eigen::ArrayXd scales = Eigen::ArrayXd::Zero(count);
+  for (const auto& bin : given.colwise()) {
+    scales += bin;
   }
-  const VectorXd unit = (rest.rowwise().mean().array() + 1e-30).sqrt();
-  rest.array().colwise() *= unit.array().inverse();
+  scales = (scales > 0).select(scales.inverse(), 0);
+  VectorXd unit(given.cols());
+  MatrixXd rest(given.cols(), count);
+  for (Eigen::Index bin = 0; bin < given.cols(); ++bin) {
+    unit[bin] = std::sqrt((given.col(bin) * scales).mean() + 1e-30);
+    rest.row(bin) = (given.col(bin) * scales * (1 / unit[bin])).transpose();
+  }
   VectorXd errors = rest.colwise().squaredNorm();
 
   // Each round takes the worst example's error as a new shape, and its worst bin as a new node.
@@ -34,8 +44,8 @@ std::optional<Interpolation> interpolate(std::span<const double> examples, int c
     rest.col(example).cwiseAbs().maxCoeff(&bin);
     const VectorXd shape = rest.col(example) / rest(bin, example);
     for (int k = 0; k < count; ++k) {
-      rest.col(k) -= double{rest(bin, k)} * shape;
-      errors[k] = rest.col(k).squaredNorm();
+      errors[k] =
+          kernels::subtract_multiple({&rest(0, k), bins}, rest(bin, k), {shape.data(), bins});
     }
     shapes.emplace_back(shape.cwiseProduct(unit) / unit[bin]);
     result.bins.push_back(static_cast<int>(bin));

@@ -60,14 +60,17 @@ std::vector<int> cluster(const MatrixXd& points, const VectorXd& weights, int co
     return owners;
   }
   ArrayXXf ranks(points.cols(), points.rows());
-  std::vector<std::pair<double, int>> order(points.cols());
+  constexpr int levels = 64;
+  std::array<float, levels> knots = {};
   for (Eigen::Index axis = 0; axis < points.rows(); ++axis) {
-    for (int k = 0; k < points.cols(); ++k) {
-      order[k] = {points(axis, k), k};
+    for (int k = 0; k < levels; ++k) {
+      knots.at(k) = static_cast<float>(points(axis, k * (points.cols() - 1) / (levels - 1)));
     }
-    std::ranges::sort(order);
+    std::ranges::sort(knots);
     for (int k = 0; k < points.cols(); ++k) {
-      ranks(order[k].second, axis) = static_cast<float>(k) / static_cast<float>(points.cols());
+      ranks(k, axis) =
+          static_cast<float>(kernels::last_at_or_below(knots.data(), levels, points(axis, k))) /
+          levels;
     }
   }
   ArrayXf nearest = ArrayXf::Constant(points.cols(), 1e6F);

@@ -191,6 +191,8 @@ kernels::Tables reduced_tables(const Problem& problem, std::span<const TermBasis
       ++folded;
     }
   }
+  const std::size_t set = kernels::checks_per_term * (nodes + full.wide.rows.size() + 1);
+  reduced.checks.resize((reduced.checks.size() + set - 1) / set * set);
   finish_tables(problem.model(), problem.data().parameters, reduced);
   return reduced;
 }

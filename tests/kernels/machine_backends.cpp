@@ -1,6 +1,4 @@
 // The back ends that a user could get on this machine.
-#include <hwy/targets.h>
-
 #include "kernels/cpu/cpu_backend.hpp"
 #include "src/run/cuda_module.hpp"
 #include "tests/support/backends.hpp"
@@ -8,18 +6,11 @@
 namespace augspec::test {
 namespace {
 
-/// The vector back end, held to one instruction set for as long as it lives.
-std::shared_ptr<const kernels::Backend> restricted_to(std::int64_t target) {
-  if ((hwy::SupportedTargets() & target) == 0) {
-    throw std::runtime_error("this CPU lacks the instruction set");
+std::shared_ptr<const kernels::Backend> held_to_avx2() {
+  if (kernels::best_instruction_set() != kernels::InstructionSet::avx512) {
+    throw std::runtime_error("this CPU has no better instruction set");
   }
-  hwy::SetSupportedTargetsForTest(target);
-  hwy::GetChosenTarget().Update(target);
-  return {kernels::make_cpu_backend().release(), [](const kernels::Backend* backend) {
-            delete backend;
-            hwy::SetSupportedTargetsForTest(0);
-            hwy::GetChosenTarget().Update(hwy::SupportedTargets());
-          }};
+  return kernels::make_cpu_backend(kernels::CpuArithmetic::vector, kernels::InstructionSet::avx2);
 }
 
 std::shared_ptr<const kernels::Backend> first_gpu() {
@@ -40,7 +31,7 @@ std::vector<BackendCase> backend_cases() {
   for (const Precision precision : {Precision::single, Precision::wide}) {
     const std::string ending = precision == Precision::single ? "_float" : "_double";
     cases.push_back({"vector" + ending, precision, [] { return kernels::make_cpu_backend(); }});
-    cases.push_back({"avx2" + ending, precision, [] { return restricted_to(HWY_AVX2); }});
+    cases.push_back({"avx2" + ending, precision, held_to_avx2});
     cases.push_back({"gpu" + ending, precision, first_gpu});
   }
   return cases;

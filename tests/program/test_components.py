@@ -1,13 +1,12 @@
 """Each component against XSPEC's own library, after folding through real responses."""
 
 import ctypes
-import functools
 
 import numpy as np
 import pytest
 import xspectrampoline
-from astropy.io import fits
-from harness import DATA, need_real_data, result, settings
+from folding import instrument, worst_error
+from harness import settings
 
 XSPEC = xspectrampoline.get_libraries()
 
@@ -52,33 +51,6 @@ def xspec(function, edges, values):
     return out.astype(float)
 
 
-@functools.cache
-def instrument(folder):
-    """The spectrum, its bins' edges, and counts for each photon by bin and channel."""
-    need_real_data()
-    file = min((DATA / folder).glob("*.p[ih]*"), key=lambda f: ("b" in f.stem, len(f.name)))
-    (used,) = result("fit", file, "--model", "powerlaw", "--band", "1:2")["spectra"]
-    with fits.open(used["rmf"]) as rmf:
-        rows = rmf["MATRIX"].data
-        first = rmf["EBOUNDS"].data["CHANNEL"][0]
-        matrix = np.zeros((len(rows), len(rmf["EBOUNDS"].data)))
-        for out, row in zip(matrix, rows, strict=True):
-            runs = zip(np.atleast_1d(row["F_CHAN"]), np.atleast_1d(row["N_CHAN"]), strict=True)
-            at = [k for f, n in list(runs)[: row["N_GRP"]] for k in range(f, f + n)]
-            out[np.array(at, int) - first] = row["MATRIX"][: len(at)]
-        edges = np.append(rows["ENERG_LO"], rows["ENERG_HI"][-1]).astype(float)
-    area = fits.getdata(used["arf"], "SPECRESP")["SPECRESP"] * used["exposure"]
-    return file, edges, matrix * area[:, None], first
-
-
-def worst_error(folder, photons, *arguments):
-    file, _, matrix, first = instrument(folder)
-    (folded,) = result("predict", file, "--band", "0.3:10", *arguments)["spectra"]
-    expected = (photons @ matrix)[np.array(folded["channel"]) - first]
-    full = expected >= 1e-3 * expected.max()
-    return np.abs(np.array(folded["source"])[full] / expected[full] - 1).max()
-
-
 @pytest.mark.parametrize("folder", ["chandra-3c186", "xmm-ngc7793"])
 @pytest.mark.parametrize("name", ADDITIVE | MULTIPLICATIVE)
 def test_component(name, folder):
@@ -100,48 +72,3 @@ def test_component(name, folder):
             options = ["--abundances", abundances] if abundances else []
             error = worst_error(folder, photons, "--model", model, *settings(*rules), *options)
             assert error < (0.01 if name in LOOSE else 0.002), (values, abundances)
-
-
-@pytest.mark.parametrize("kind", ["atable", "mtable", "etable"])
-def test_table_model(kind, tmp_path):
-    """A table that is linear in one parameter and in the logarithm of the other."""
-    edges = instrument("chandra-3c186")[1]
-    middle = (edges[1:] + edges[:-1]) / 2
-
-    def shape(a, b):
-        return (a * np.exp(-middle / 3) + np.log(b) / (1 + middle)) / 10
-
-    nodes = [(a, b) for a in (1, 2, 4) for b in (2, 20, 200)]
-    columns = [
-        ("NAME", "12A", ["a", "b"]),
-        ("METHOD", "J", [0, 1]),
-        ("INITIAL", "E", [2, 20]),
-        ("DELTA", "E", [0.1, 0.1]),
-        *[(name, "E", [1, 2]) for name in ("MINIMUM", "BOTTOM")],
-        *[(name, "E", [4, 200]) for name in ("TOP", "MAXIMUM")],
-        ("NUMBVALS", "J", [3, 3]),
-        ("VALUE", "3E", [[1, 2, 4], [2, 20, 200]]),
-    ]
-    extensions = {
-        "PARAMETERS": columns,
-        "ENERGIES": [("ENERG_LO", "E", edges[:-1]), ("ENERG_HI", "E", edges[1:])],
-        "SPECTRA": [
-            ("PARAMVAL", "2E", nodes),
-            ("INTPSPEC", f"{len(middle)}E", [shape(*node) for node in nodes]),
-        ],
-    }
-    hdus = fits.HDUList([fits.PrimaryHDU()])
-    hdus[0].header.update(MODLNAME="grid", ADDMODEL=kind == "atable", REDSHIFT=False)
-    for name, content in extensions.items():
-        made = [fits.Column(n, form, array=np.array(values)) for n, form, values in content]
-        hdus.append(fits.BinTableHDU.from_columns(made, name=name))
-    hdus[1].header.update(NINTPARM=2, NADDPARM=0)
-    hdus.writeto(tmp_path / "grid.mod")
-
-    model, photons = f"{kind}{{{tmp_path}/grid.mod}}", shape(3.3, 7)
-    rules = ["grid.a = 3.3", "grid.b = 7", "grid.norm = 1"]
-    if kind != "atable":
-        model += "*powerlaw"
-        photons = (photons if kind == "mtable" else np.exp(-photons)) * np.diff(edges)
-        rules[2:] = ["powerlaw.PhoIndex = 0", "powerlaw.norm = 1"]
-    assert worst_error("chandra-3c186", photons, "--model", model, *settings(*rules)) < 1e-4

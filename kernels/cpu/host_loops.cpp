@@ -1,0 +1,82 @@
+#include "kernels/cpu/host_loops.hpp"
+
+#include "kernels/cpu/instruction_set.hpp"
+#include "kernels/random/gamma.hpp"
+#include "kernels/random/poisson.hpp"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernels/cpu/host_loops.cpp"
+#include <hwy/foreach_target.h>
+
+#include "kernels/cpu/pack-inl.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace augspec::kernels::HWY_NAMESPACE {
+
+HWY_ATTR HWY_FLATTEN double subtract(double* values, double factor, const double* shape, int size) {
+  using V = Twins<double>;
+  V sum(0);
+  int k = 0;
+  for (; k + Lanes<V>::count <= size; k += Lanes<V>::count) {
+    const V x = mul_add(V(-factor), Lanes<V>::load(shape + k), Lanes<V>::load(values + k));
+    Lanes<V>::store(values + k, x);
+    sum = mul_add(x, x, sum);
+  }
+  double sums[Lanes<V>::count];
+  Lanes<V>::store(&sums[0], sum);
+  double total = 0;
+  for (const double part : sums) {
+    total += part;
+  }
+  for (; k < size; ++k) {
+    values[k] -= factor * shape[k];
+    total += values[k] * values[k];
+  }
+  return total;
+}
+
+HWY_ATTR HWY_FLATTEN void gammas(Purpose purpose, double shape, double* draws, unsigned size) {
+  using V = Pack<double>;
+  for (; purpose.chain < size; purpose.chain += Lanes<V>::count) {
+    Lanes<V>::store(draws + purpose.chain, gamma_variate(Stream<V>{purpose}, V(shape)));
+  }
+}
+
+HWY_ATTR HWY_FLATTEN void deviances(Purpose purpose, double observed, const double* means,
+                                    double* excess, unsigned size) {
+  using V = Pack<double>;
+  for (; purpose.chain < size; purpose.chain += Lanes<V>::count) {
+    const V mean = Lanes<V>::load(means + purpose.chain);
+    const V counts = poisson(Stream<V>{purpose}, mean);
+    const V replicate = counts * (log(max(counts, V(1)) / mean) - 1.0);
+    const V data = observed * (log(max(V(observed), V(1e-100)) / mean) - 1.0);
+    // Equal counts must tie exactly.
+    const V gain = where(fabs(counts - observed) > 0.0, replicate - data, V(0));
+    Lanes<V>::store(excess + purpose.chain, Lanes<V>::load(excess + purpose.chain) + gain);
+  }
+}
+
+}  // namespace augspec::kernels::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace augspec::kernels {
+
+double subtract_multiple(std::span<double> values, double factor, std::span<const double> shape) {
+  const auto version = AUGSPEC_DISPATCH(best_instruction_set(), subtract);
+  return version(values.data(), factor, shape.data(), static_cast<int>(values.size()));
+}
+
+void draw_gammas(Purpose purpose, double shape, std::span<double> draws) {
+  const auto version = AUGSPEC_DISPATCH(best_instruction_set(), gammas);
+  version(purpose, shape, draws.data(), draws.size());
+}
+
+void add_replicate_deviance(Purpose purpose, double observed, std::span<const double> means,
+                            std::span<double> excess) {
+  const auto version = AUGSPEC_DISPATCH(best_instruction_set(), deviances);
+  version(purpose, observed, means.data(), excess.data(), means.size());
+}
+
+}  // namespace augspec::kernels
+#endif

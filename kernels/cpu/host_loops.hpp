@@ -1,0 +1,22 @@
+// The host's own hot loops, with the vectors that this CPU has.
+#pragma once
+
+#include <span>
+
+#include "kernels/random/philox.hpp"
+
+namespace augspec::kernels {
+
+/// Takes `factor` times `shape` from `values`, and returns the sum of their squares.
+double subtract_multiple(std::span<double> values, double factor, std::span<const double> shape);
+
+// In these, entry k is the purpose's chain k, and the entries are a multiple of 16.
+
+void draw_gammas(Purpose purpose, double shape, std::span<double> draws);
+
+/// Draws a Poisson count of each mean, and adds to `excess` its half deviance less that of
+/// `observed`.
+void add_replicate_deviance(Purpose purpose, double observed, std::span<const double> means,
+                            std::span<double> excess);
+
+}  // namespace augspec::kernels
