@@ -69,6 +69,7 @@ void for_each_field(Mailbox& mail, const Member& member, Visit&& visit) {
 inline Mailbox carve_mailbox(const Member& member, Carver& memory) {
   Mailbox mail;
   mail.control = memory.take<Control>(1);
+  mail.warps = memory.take<Warp>(dimension_of(member));
   mail.proposals =
       memory.take<double>(std::size_t{max_proposals} * Mixture<double>::size(dimension_of(member)));
   for_each_field(mail, member,

@@ -52,6 +52,15 @@ Memory allocate(const Carve& carve, bool zeroed) {
   return memory;
 }
 
+/// The largest arrays are written before they are read, and a warm-up touches little of them.
+bool starts_at_zero(std::string_view field, const Member& member) {
+  if (field == "source_counts") {
+    return member.records || member.augmented;
+  }
+  return !field.starts_with("shape_") && !field.starts_with("last_") && field != "photons" &&
+         field != "flux" && field != "trial_source" && field != "spare_source";
+}
+
 struct Resident {
   Member member;
   Mailbox mail;
@@ -154,12 +163,8 @@ class CpuBatch : public Batch {
       tile.memory = allocate(
           [&](Carver& memory) { unit = carve_unit<T>(resident.member, tile_lanes, memory); },
           false);
-      // The largest arrays are written before they are read, and a reduced fold touches little of
-      // them.
-      for_each_field(unit, resident.member, [](std::string_view name, auto field, int entries) {
-        if (!name.starts_with("shape_") && !name.starts_with("last_") &&
-            !name.ends_with("_source") && name != "photons" && name != "flux" &&
-            name != "source_counts") {
+      for_each_field(unit, resident.member, [&](std::string_view name, auto field, int entries) {
+        if (starts_at_zero(name, resident.member)) {
           std::fill_n(field.data, std::size_t{tile_lanes} * entries, 0);
         }
       });

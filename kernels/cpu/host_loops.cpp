@@ -13,6 +13,17 @@
 HWY_BEFORE_NAMESPACE();
 namespace augspec::kernels::HWY_NAMESPACE {
 
+template <class V>
+HWY_ATTR inline double sum_of_lanes(V x) {
+  double lanes[Lanes<V>::count];
+  Lanes<V>::store(&lanes[0], x);
+  double total = 0;
+  for (const double lane : lanes) {
+    total += lane;
+  }
+  return total;
+}
+
 HWY_ATTR HWY_FLATTEN double subtract(double* values, double factor, const double* shape, int size) {
   using V = Twins<double>;
   V sum(0);
@@ -22,15 +33,37 @@ HWY_ATTR HWY_FLATTEN double subtract(double* values, double factor, const double
     Lanes<V>::store(values + k, x);
     sum = mul_add(x, x, sum);
   }
-  double sums[Lanes<V>::count];
-  Lanes<V>::store(&sums[0], sum);
-  double total = 0;
-  for (const double part : sums) {
-    total += part;
-  }
+  double total = sum_of_lanes(sum);
   for (; k < size; ++k) {
     values[k] -= factor * shape[k];
     total += values[k] * values[k];
+  }
+  return total;
+}
+
+template <class T>
+HWY_ATTR HWY_FLATTEN void add(T* sums, T factor, const float* values, int size) {
+  using V = Pack<T>;
+  int k = 0;
+  for (; k + Lanes<V>::count <= size; k += Lanes<V>::count) {
+    Lanes<V>::store(sums + k,
+                    mul_add(V(factor), Lanes<V>::load(values + k), Lanes<V>::load(sums + k)));
+  }
+  for (; k < size; ++k) {
+    sums[k] += factor * values[k];
+  }
+}
+
+HWY_ATTR HWY_FLATTEN double inner_product(const float* values, const double* weights, int size) {
+  using V = Twins<double>;
+  V sum(0);
+  int k = 0;
+  for (; k + Lanes<V>::count <= size; k += Lanes<V>::count) {
+    sum = mul_add(Lanes<V>::load(values + k), Lanes<V>::load(weights + k), sum);
+  }
+  double total = sum_of_lanes(sum);
+  for (; k < size; ++k) {
+    total += values[k] * weights[k];
   }
   return total;
 }
@@ -65,6 +98,21 @@ namespace augspec::kernels {
 double subtract_multiple(std::span<double> values, double factor, std::span<const double> shape) {
   const auto version = AUGSPEC_DISPATCH(best_instruction_set(), subtract);
   return version(values.data(), factor, shape.data(), static_cast<int>(values.size()));
+}
+
+void add_multiple(float* sums, float factor, std::span<const float> values) {
+  const auto version = AUGSPEC_DISPATCH(best_instruction_set(), add<float>);
+  version(sums, factor, values.data(), static_cast<int>(values.size()));
+}
+
+void add_multiple(double* sums, double factor, std::span<const float> values) {
+  const auto version = AUGSPEC_DISPATCH(best_instruction_set(), add<double>);
+  version(sums, factor, values.data(), static_cast<int>(values.size()));
+}
+
+double dot(std::span<const float> values, const double* weights) {
+  const auto version = AUGSPEC_DISPATCH(best_instruction_set(), inner_product);
+  return version(values.data(), weights, static_cast<int>(values.size()));
 }
 
 void draw_gammas(Purpose purpose, double shape, std::span<double> draws) {

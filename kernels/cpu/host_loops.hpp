@@ -10,6 +10,13 @@ namespace augspec::kernels {
 /// Takes `factor` times `shape` from `values`, and returns the sum of their squares.
 double subtract_multiple(std::span<double> values, double factor, std::span<const double> shape);
 
+/// Adds `factor` times `values` to as many of `sums`.
+void add_multiple(float* sums, float factor, std::span<const float> values);
+void add_multiple(double* sums, double factor, std::span<const float> values);
+
+/// Of `values` and as many of `weights`.
+double dot(std::span<const float> values, const double* weights);
+
 // In these, entry k is the purpose's chain k, and the entries are a multiple of 16.
 
 void draw_gammas(Purpose purpose, double shape, std::span<double> draws);

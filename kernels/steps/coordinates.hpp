@@ -84,17 +84,19 @@ struct Decode : OnParameters {
         continue;
       }
       if (given == Given::values) {
-        team.set(unit.position(point), k, to_position(c, team.get(unit.value(point), k)));
+        team.set(unit.position(point), k,
+                 unit.mail.warps[k].apply(to_position(c, team.get(unit.value(point), k))));
       }
-      const Decoded<V> decoded = from_position(c, team.get(unit.position(point), k));
+      const Unwarped<V> position = unit.mail.warps[k].undo(team.get(unit.position(point), k));
+      const Decoded<V> decoded = from_position(c, position.plain);
       if (given != Given::values) {
         team.set(unit.value(point), k, decoded.value);
       }
       const bool share_is_uniform =
           c.prior.family == (c.logarithmic ? Prior::loguniform : Prior::uniform);
-      total = total + (share_is_uniform
-                           ? decoded.log_share_slope
-                           : log_prior_density(c, decoded.value) + decoded.log_jacobian(c));
+      total = total + position.log_jacobian +
+              (share_is_uniform ? decoded.log_share_slope
+                                : log_prior_density(c, decoded.value) + decoded.log_jacobian(c));
     }
     team.set(unit.score(point), log_prior, total);
   }
@@ -138,16 +140,20 @@ struct Normalise : OnParameters {
       if (given == Given::values) {
         log_norm = log(max(team.get(unit.value(point), k), V(tiny)));
         log_first_counts = k == first ? log_norm + log_yield : log_first_counts;
-        team.set(unit.position(point), k, log_norm + log_yield - log_first_counts);
-      } else {
-        log_norm =
-            log_first_counts - log_yield + (k == first ? V(0) : team.get(unit.position(point), k));
+        team.set(unit.position(point), k,
+                 unit.mail.warps[k].apply(log_norm + log_yield - log_first_counts));
+      }
+      const Unwarped<V> ratio =
+          unit.mail.warps[k].undo(k == first ? V(0) : team.get(unit.position(point), k));
+      if (given == Given::position) {
+        log_norm = log_first_counts - log_yield + ratio.plain;
         team.set(unit.value(point), k, exp(min(log_norm, V(600))));
       }
       const V norm = team.get(unit.value(point), k);
       team.add(unit.score(point), log_prior,
                where(norm >= max(c.lo, tiny) && norm <= c.hi,
-                     log_prior_density(c, min(norm, V(c.hi))) + log_norm, V(log_zero)));
+                     log_prior_density(c, min(norm, V(c.hi))) + log_norm + ratio.log_jacobian,
+                     V(log_zero)));
     }
     if (given == Given::values && first < unit.dimension()) {
       team.set(unit.position(point), first,
@@ -174,7 +180,8 @@ struct Normalise : OnParameters {
     V total(0);
     for (int k = first + 1; k < unit.dimension(); ++k) {
       if (unit.coordinates[k].by_counts) {
-        total = log(Scaled<V>{V(1), total} + Scaled<V>{V(1), team.get(unit.position(point), k)});
+        const V ratio = unit.mail.warps[k].undo(team.get(unit.position(point), k)).plain;
+        total = log(Scaled<V>{V(1), total} + Scaled<V>{V(1), ratio});
       }
     }
     return total;

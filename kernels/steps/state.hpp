@@ -5,6 +5,7 @@
 
 #include "kernels/steps/data.hpp"
 #include "kernels/steps/mixture.hpp"
+#include "kernels/steps/warp.hpp"
 
 namespace augspec::kernels {
 
@@ -73,6 +74,7 @@ struct Control {
 struct Mailbox {
   Control* control = nullptr;
   double* proposals = nullptr;  ///< `Mixture`s, one after another.
+  Warp* warps = nullptr;        ///< By parameter.
   Field<double> position;       ///< The current point, in the sampler's coordinates.
   Field<double> value;          ///< The same, as parameter values.
   Field<double> score;

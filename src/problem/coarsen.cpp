@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "kernels/cpu/host_loops.hpp"
 #include "src/model/catalogue.hpp"
 #include "src/problem/problem_data.hpp"
 #include "src/problem/resolution.hpp"
@@ -99,12 +100,7 @@ Observation merge_bins(const Observation& fine, const Selection& selection,
       const double share =
           width > 0 ? (from.energy_hi[run->bin] - from.energy_lo[run->bin]) / width : 0;
       const auto weight = static_cast<float>(fine.area[run->bin] * share);
-      float* sums = &column[run->first_channel];
-      const float* values = &from.values[run->offset];
-#pragma omp simd
-      for (int k = 0; k < run->channels; ++k) {
-        sums[k] += weight * values[k];
-      }
+      kernels::add_multiple(column.data() + run->first_channel, weight, entries_of(from, *run));
     }
     const std::size_t offset = response.values.size();
     response.runs.push_back(
@@ -179,6 +175,7 @@ Problem coarsen(const Problem& problem) {
   constexpr double most_cells = 1.6e7;
   const ProblemData& fine = problem.data();
   const bool features = has_moving_features(problem);
+  const double widest = !features && problem.total_counts() < 5000 ? 2 * widest_bin : widest_bin;
   ProblemData data = {{}, fine.model, {}, fine.parameters, {}, {}};
   for (std::size_t s = 0; s < fine.observations.size(); ++s) {
     const Observation& observation = fine.observations[s];
@@ -193,7 +190,7 @@ Problem coarsen(const Problem& problem) {
     const std::vector<int> merged =
         merge_alike_channels(observation, fine.selections[s], limit, coarse, response);
     data.observations.push_back(
-        merge_bins(observation, fine.selections[s], merged, limit, widest_bin, coarse, response));
+        merge_bins(observation, fine.selections[s], merged, limit, widest, coarse, response));
     data.selections.push_back(
         select_channels(data.observations.back(), {}, fine.selections[s].background));
   }

@@ -1,6 +1,7 @@
 // The data's part of a problem's tables: rows, background groups, energy bins and the matrix.
 #include <algorithm>
 
+#include "kernels/cpu/host_loops.hpp"
 #include "src/ogip/response_file.hpp"
 #include "src/problem/evaluate.hpp"
 #include "src/problem/line_tables.hpp"
@@ -55,15 +56,9 @@ std::vector<kernels::Sensitivity<double>> sum_columns(const MatrixPart& part) {
   }
   std::vector<kernels::Sensitivity<double>> sums(response.energy_lo.size());
   for (const Response::Run& run : response.runs) {
-    double all = 0;
-    double unseen = 0;
-#pragma omp simd reduction(+ : all, unseen)
-    for (int k = 0; k < run.channels; ++k) {
-      all += response.values[run.offset + k] * part.area_scale[run.first_channel + k];
-      unseen += response.values[run.offset + k] * empty[run.first_channel + k];
-    }
-    sums[run.bin].efficiency += all;
-    sums[run.bin].unseen += unseen;
+    const auto entries = entries_of(response, run);
+    sums[run.bin].efficiency += kernels::dot(entries, part.area_scale.data() + run.first_channel);
+    sums[run.bin].unseen += kernels::dot(entries, empty.data() + run.first_channel);
   }
   return sums;
 }

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "kernels/components/all.hpp"
+#include "kernels/cpu/host_loops.hpp"
 #include "src/model/catalogue.hpp"
 #include "src/summary/special.hpp"
 #include "src/text/text.hpp"
@@ -99,9 +100,8 @@ std::vector<double> fold_terms(const Observation& observation, const Model& mode
   }
   std::vector<double> folded(response.channel_lo.size());
   for (const Response::Run& run : response.runs) {
-    for (int k = 0; k < run.channels; ++k) {
-      folded[run.first_channel + k] += response.values[run.offset + k] * detected[run.bin];
-    }
+    kernels::add_multiple(folded.data() + run.first_channel, detected[run.bin],
+                          entries_of(response, run));
   }
   std::vector<double> source;
   for (std::size_t i = 0; i < observation.channel.size(); ++i) {

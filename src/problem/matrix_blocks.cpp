@@ -65,7 +65,7 @@ void for_each_piece(std::span<const MatrixPart> parts, const Visit& visit) {
         const Piece piece = {channels.kept[k].row / block_rows,
                              bin,
                              std::span(channels.kept).subspan(k, next - k),
-                             &part.response->values[run.offset],
+                             part.response->values.data() + run.offset,
                              run.first_channel,
                              inverse_sum};
         if (std::ranges::any_of(piece.channels,

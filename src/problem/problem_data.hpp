@@ -6,6 +6,10 @@
 
 namespace augspec {
 
+inline std::span<const float> entries_of(const Response& response, const Response::Run& run) {
+  return std::span(response.values).subspan(run.offset, run.channels);
+}
+
 /// The part of one spectrum that is fitted.
 struct Selection {
   Band band;

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <climits>
+#include <numeric>
 
 #include "src/augment/augmentation.hpp"
 #include "src/derived/fluxes.hpp"
@@ -18,7 +19,7 @@ namespace {
 constexpr int many_chains = 128;
 constexpr int superchains = 16;
 constexpr int short_chain = 200;
-constexpr int most_restarts = 2;
+constexpr int most_restarts = 4;
 
 int superchains_of(const SampleOptions& options) {
   return options.chains >= many_chains ? superchains : 0;
@@ -102,16 +103,12 @@ class ChainRun {
       }
       // Chains that stick have found a place that the proposal neglects. Their draws can teach it,
       // but then count as warm-up.
-      if (shortfall > 3 && restarts < most_restarts) {
+      if (shortfall > 2 && restarts < most_restarts) {
         ++restarts;
-        if (session_.dimension() > 0) {
-          Cloud cloud = population_.paths;
-          cloud.dimension = session_.dimension();
-          std::ranges::copy(trace_.positions().coordinates, std::back_inserter(cloud.coordinates));
-          sampler_.proposals().fit_finely(cloud, population_.broad);
-        }
+        learn_from_draws();
         posterior_.warmup += trace_.draws();
-        wanted = trace_.draws() * 3 / 2;
+        wanted = std::min(trace_.draws() * 3 / 2,
+                          std::max(first_length() << restarts, options_.least_draws));
         trace_ = Trace(session_, options_.chains);
         co_await burn_in();
       }
@@ -166,6 +163,28 @@ class ChainRun {
   [[nodiscard]] int draws() const { return trace_.draws(); }
 
  private:
+  void learn_from_draws() {
+    if (session_.dimension() == 0) {
+      return;
+    }
+    if (lessons_.coordinates.empty()) {
+      lessons_ = population_.paths;
+      lessons_.dimension = session_.dimension();
+    }
+    const Cloud& drawn = trace_.positions();
+    std::ranges::copy(drawn.coordinates, std::back_inserter(lessons_.coordinates));
+    if (session_.tables().fields.empty()) {
+      // The chains' densities are given the background's rates, which adds about a constant.
+      const auto mean = [](const std::vector<double>& x) {
+        return std::reduce(x.begin(), x.end()) / static_cast<double>(x.size());
+      };
+      const double shift = mean(lessons_.log_densities) - mean(drawn.log_densities);
+      std::ranges::transform(drawn.log_densities, std::back_inserter(lessons_.log_densities),
+                             [&](double density) { return density + shift; });
+    }
+    sampler_.proposals().fit_finely(lessons_, population_.frame.broad);
+  }
+
   void summarise_draws(Quantity& quantity) const {
     quantity.summary =
         summarise(quantity.draws, options_.chains, posterior_.nested_r_hat ? superchains : 0);
@@ -199,6 +218,7 @@ class ChainRun {
   Posterior& posterior_;
   TunedSampler sampler_;
   Trace trace_;
+  Cloud lessons_;  ///< The warm-up's paths and the discarded draws.
   double autocorrelation_ = 1;
 };
 

@@ -159,11 +159,32 @@ class MixtureEm {
               static_cast<double>(known_.size());
     }
     for (Known& point : known_) {
-      const double neglect = point.log_density - sweep_.log_densities[point.place] - mean;
-      point.favour =
-          std::clamp(0.8F * point.favour + 0.25F * static_cast<float>(neglect), -1.5F, 4.0F);
+      point.neglect =
+          static_cast<float>(point.log_density - sweep_.log_densities[point.place] - mean);
+      point.favour = std::clamp(0.8F * point.favour + 0.25F * point.neglect, -1.5F, 4.0F);
       sweep_.weights[point.place] = point.weight * std::exp(point.favour);
     }
+  }
+
+  /// Starts a part at a point that is picked by its importance weight, if some are large. EM alone
+  /// would not carry one over to a small mode.
+  void add_part(double uniform) {
+    std::vector<double> sums;
+    double sum = 0;
+    for (const Known& point : known_) {
+      sums.push_back(sum += point.neglect > 2 ? std::exp(std::min(point.neglect, 6.0F)) : 0);
+    }
+    if (sum == 0) {
+      return;
+    }
+    const int place = known_[std::ranges::lower_bound(sums, uniform * sum) - sums.begin()].place;
+    VectorXd centre(sweep_.dimension);
+    for (int i = 0; i < sweep_.dimension; ++i) {
+      centre[i] = sweep_.coordinates[i * sweep_.points + place];
+    }
+    const auto nearest = std::ranges::min_element(
+        parts_, {}, [&](const Gaussian& g) { return (g.centre - centre).squaredNorm(); });
+    parts_.push_back({0.002, centre, 0.5 * nearest->covariance});
   }
 
   [[nodiscard]] const std::vector<Gaussian>& parts() const { return parts_; }
@@ -172,7 +193,7 @@ class MixtureEm {
   struct Known {
     int place;
     double log_density;
-    float weight, favour = 0;
+    float weight, neglect = 0, favour = 0;
   };
 
   void maximise() {
@@ -236,12 +257,18 @@ MixtureFit fit_mixture(const Cloud& cloud, std::span<const double> weights, int 
   const int numbers_in_part = n * (n + 3) / 2;
   const int parts =
       std::clamp(static_cast<int>(effective / (3 * numbers_in_part + 15)), 1, most_parts);
+  const int later = cloud.log_densities.empty() ? 0 : parts / 3;
   MixtureEm em(inverse_of(root).lazyProduct(offsets), weight, cloud.log_densities,
-               cluster(offsets, weight, parts, uniform));
-  for (int k = 0; k < iterations && parts > 1; ++k) {
+               cluster(offsets, weight, parts - later, uniform));
+  for (int k = 0, added = 0; k < iterations && parts > 1; ++k) {
     em.iterate();
     if (k >= 2) {
       em.favour_the_neglected();
+    }
+    // The later parts come in over six iterations, and have the rest to settle.
+    while (k >= 2 && k < 8 && added < later * (k - 1) / 6) {
+      em.add_part(uniform());
+      ++added;
     }
   }
 

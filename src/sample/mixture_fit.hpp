@@ -35,7 +35,7 @@ using MixtureFit = std::vector<MixturePart>;
 
 /// By EM from k-means++ seeds, with as many parts, up to `most_parts`, as the points can support.
 /// `weights` may be empty. Where the density is known, points that the mixture covers too thinly
-/// gain weight as the fit goes on, since a chain would stick at them.
+/// gain weight and parts of their own as the fit goes on, since a chain would stick at them.
 MixtureFit fit_mixture(const Cloud& cloud, std::span<const double> weights, int most_parts,
                        int iterations, const std::function<double()>& uniform);
 

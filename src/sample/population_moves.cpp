@@ -5,6 +5,7 @@
 
 #include "src/model/prior.hpp"
 #include "src/sample/pcg.hpp"
+#include "src/sample/warps.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {
@@ -101,8 +102,9 @@ void resample(Session& session, std::span<const double> weights) {
 
 }  // namespace
 
-PopulationMoves::PopulationMoves(Session& session)
-    : session_(session), proposals_(session, pcg_blocks(session.tables())) {
+PopulationMoves::PopulationMoves(Session& session, Frame& frame)
+    : session_(session), frame_(frame), proposals_(session, pcg_blocks(session.tables())) {
+  std::ranges::copy(frame.warps, session.mail().warps);
   const kernels::Member& member = session.member();
   const kernels::Rates rates = kernels::Rates::integrated;
   const auto scope = has_surrogate(member) ? kernels::Scope::reduced : kernels::Scope::always;
@@ -157,9 +159,17 @@ Task PopulationMoves::advance(double limit) {
 }
 
 void PopulationMoves::reweigh(std::span<const double> weights) {
+  const bool broad = temperature() < 0.4 || frame_.broad.empty();
+  if (broad) {
+    fit_warps(session_, weights);
+    frame_.warps.assign(session_.mail().warps, session_.mail().warps + session_.dimension());
+  }
   Cloud cloud;
   gather(session_, session_.mail().position, cloud);
-  mixture_ = proposals_.fit_roughly(cloud, weights);
+  const MixtureFit mixture = proposals_.fit_roughly(cloud, weights);
+  if (broad) {
+    frame_.broad = mixture;
+  }
   resample(session_, weights);
   const double* log_likelihoods = &session_.mail().score(kernels::log_likelihood, 0);
   session_.mail().control->best_log_likelihood =

@@ -12,11 +12,17 @@ struct Stage {
   std::vector<double> log_likelihood;
 };
 
+/// What the stages at a low power leave to all the later ones.
+struct Frame {
+  std::vector<kernels::Warp> warps;
+  MixtureFit broad;  ///< Fitted to the last of those stages.
+};
+
 /// Each of the session's lanes is a point. The background rates are integrated out, and a
 /// surrogate, where there is one, stands for the problem.
 class PopulationMoves {
  public:
-  explicit PopulationMoves(Session& session);
+  PopulationMoves(Session& session, Frame& frame);
 
   /// Starts from the prior, at a power of zero.
   Task start();
@@ -30,8 +36,6 @@ class PopulationMoves {
 
   [[nodiscard]] double temperature() const { return session_.mail().control->temperature; }
   [[nodiscard]] Stage stage() const;
-  /// Fitted to the points at the last resampling.
-  [[nodiscard]] const MixtureFit& mixture() const { return mixture_; }
   /// A move of all the parameters at once.
   [[nodiscard]] const kernels::Program& move() const { return move_; }
   [[nodiscard]] Proposals& proposals() { return proposals_; }
@@ -41,9 +45,9 @@ class PopulationMoves {
   void reweigh(std::span<const double> weights);
 
   Session& session_;
+  Frame& frame_;
   kernels::Program evaluation_, move_, cycle_, scan_;
   Proposals proposals_;
-  MixtureFit mixture_;
   int stages_ = 0;
 };
 

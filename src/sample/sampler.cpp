@@ -40,7 +40,10 @@ TunedSampler::TunedSampler(Session& session, const Population& population,
     : session_(session),
       member_(session.member()),
       collapsed_(options.sampler == Sampler::pcg),
+      // Short chains wait on R-hat, which autocorrelation hurts far more than it does the ESS.
+      wanted_jump_(!options.draws && options.ess < 100.0 * options.chains ? 1 : 0.4),
       proposals_(session, collapsed_ ? pcg_blocks(session.tables()) : da_blocks(session.tables())) {
+  std::ranges::copy(population.frame.warps, session.mail().warps);
   proposals_.adopt(population.proposals);
   if (collapsed_) {
     plan_pcg();
@@ -69,7 +72,7 @@ double TunedSampler::plan_pcg() {
   const int blocks = std::max(proposals_.size(), 1);
   int cycles = blocks > 2 || has_smooth_background(session_.tables()) ? 2 : 1;
   while (cycles * blocks < (session_.tables().continuum_nodes > 0 ? 2 : 16) &&
-         cycles * jump < 0.4) {
+         cycles * jump < wanted_jump_) {
     cycles *= 2;
   }
   while (has_surrogate(member_) && cycles * blocks < 128 &&

@@ -23,6 +23,7 @@ class TunedSampler {
   Session& session_;
   kernels::Member member_;  ///< Without its surrogate, if that has proved poor.
   bool collapsed_;
+  double wanted_jump_;  ///< Accepted moves between two draws.
   Proposals proposals_;
   kernels::Program iteration_;
 };

@@ -27,23 +27,16 @@ void report(const Engine* reporter, const PopulationMoves& moves) {
   }
 }
 
-void keep_if_broad(const PopulationMoves& moves, MixtureFit& broad) {
-  if (moves.temperature() < 0.4 || broad.empty()) {
-    broad = moves.mixture();
-  }
-}
-
 /// Stops while the counts, at their power, are too few to tell the likeness from the problem.
 Task approach_coarsely(Session& session, double counts, Approach& approach, Population& population,
                        const Engine* reporter) {
   const double limit = std::min(0.5, 2e4 / (counts + 1));
-  PopulationMoves moves(session);
+  PopulationMoves moves(session, population.frame);
   co_await moves.start();
   approach.push_back(moves.stage());
   while (moves.temperature() < limit) {
     co_await moves.advance(limit);
     approach.push_back(moves.stage());
-    keep_if_broad(moves, population.broad);
     report(reporter, moves);
   }
 }
@@ -57,7 +50,7 @@ Task learn_proposals(Session& session, PopulationMoves& moves, Population& popul
   double before = 0;
   for (int round = 0; round < most_rounds; ++round) {
     co_await moves.mix(jumps, &population.paths);
-    proposals.fit_finely(population.paths, population.broad);
+    proposals.fit_finely(population.paths, population.frame.broad);
     const double acceptance = proposals.fits().front().acceptance;
     if (acceptance > 0.55 || acceptance < 1.1 * std::exchange(before, acceptance)) {
       break;
@@ -69,7 +62,7 @@ Task learn_proposals(Session& session, PopulationMoves& moves, Population& popul
 /// Takes over the latest stage that suits the true problem, and goes on to the posterior.
 Task finish(Session& session, const Approach& approach, Population& population,
             const Engine* reporter) {
-  PopulationMoves moves(session);
+  PopulationMoves moves(session, population.frame);
   bool adopted = false;
   for (auto k = std::ssize(approach) - 1; k > 0 && !adopted; k -= 2) {
     co_await moves.adopt(approach[k], adopted);
@@ -79,7 +72,6 @@ Task finish(Session& session, const Approach& approach, Population& population,
   }
   while (moves.temperature() < 1) {
     co_await moves.advance(1);
-    keep_if_broad(moves, population.broad);
     report(reporter, moves);
   }
 
@@ -96,7 +88,7 @@ Task finish(Session& session, const Approach& approach, Population& population,
 /// A free continuum's levels cannot be tempered, so beside one the population stays at the prior,
 /// and the chains' own warm-up does the rest.
 Task stay_at_prior(Session& session, Population& population) {
-  PopulationMoves moves(session);
+  PopulationMoves moves(session, population.frame);
   co_await moves.start();
   population.stage = moves.stage();
   if (session.dimension() > 0) {

@@ -14,7 +14,7 @@ struct Population {
   Stage stage;
   Cloud paths;                      ///< The positions that the proposals were fitted to.
   std::vector<BlockFit> proposals;  ///< The first is over all the parameters.
-  MixtureFit broad;  ///< Fitted on the way, where the likelihood's power was still low.
+  Frame frame;
   Evidence evidence;
   std::shared_ptr<const kernels::Tables> reduced;  ///< The reduced fold or surrogate, if any.
 };

@@ -8,6 +8,15 @@ namespace {
 constexpr int most_positions = 16'384;
 constexpr int most_doubles_at_once = 1 << 22;
 
+void keep_every_other(std::vector<double>& values, std::size_t block) {
+  std::size_t kept = 0;
+  for (std::size_t k = 0; k < values.size(); ++k) {
+    values[kept] = values[k];
+    kept += k / block % 2 == 0 ? 1 : 0;
+  }
+  values.resize(kept);
+}
+
 }  // namespace
 
 Trace::Trace(const Session& session, int chains)
@@ -43,6 +52,7 @@ void Trace::keep(std::span<const double> records) {
       for (int k = 0; k < dimension_; ++k) {
         positions_.coordinates.push_back(record(kernels::statistic_entries + dimension_ + k, lane));
       }
+      positions_.log_densities.push_back(record(kernels::draw_log_density, lane));
     }
     for (int entry = 0; entry < std::ssize(series_); ++entry) {
       // In a record, the position lies between the values and the free continuum.
@@ -51,15 +61,9 @@ void Trace::keep(std::span<const double> records) {
       series_[entry].insert(series_[entry].end(), first, first + chains_);
     }
     if (positions_.size() > most_positions) {
-      // Every other iteration's points stay.
-      const std::size_t block =
-          static_cast<std::size_t>(std::min(lanes_, most_positions / 2)) * dimension_;
-      std::size_t kept = 0;
-      for (std::size_t k = 0; k < positions_.coordinates.size(); ++k) {
-        positions_.coordinates[kept] = positions_.coordinates[k];
-        kept += k / block % 2 == 0 ? 1 : 0;
-      }
-      positions_.coordinates.resize(kept);
+      const std::size_t block = std::min(lanes_, most_positions / 2);
+      keep_every_other(positions_.coordinates, block * dimension_);
+      keep_every_other(positions_.log_densities, block);
       position_stride_ *= 2;
     }
   }

@@ -49,6 +49,7 @@ void add_steps(std::vector<TimedTask>& tasks, const kernels::Member& plain,
 void seat_chains(const kernels::Mailbox& mail, const TimedTask& task,
                  const Population& population) {
   const Cloud& values = population.stage.values;
+  std::ranges::copy(population.frame.warps, mail.warps);
   mail.control->best_log_likelihood = std::ranges::max(population.stage.log_likelihood);
   for (int lane = 0; lane < task.member.lanes; ++lane) {
     // A mode finder's lanes work together, in groups.

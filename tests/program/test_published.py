@@ -58,7 +58,6 @@ def test_smooth_and_binned_backgrounds_agree(spectrum):
         assert abs(smooth["parameters"][name]["mean"] - row["mean"]) < 0.5 * row["sd"]
 
 
-@pytest.mark.long
 @pytest.mark.parametrize(
     ("file", "z"), [("chandra-q1127/q1127_src1.pi", 1.187), ("chandra-cdfs179/179.pi", 0.605)]
 )

@@ -22,6 +22,7 @@ std::vector<double> after_one(const kernels::Backend& backend, const kernels::Me
                               const Population& population, const MakeProgram& make) {
   Workbench bench(member, backend);
   const int n = population.stage.values.dimension;
+  std::ranges::copy(population.frame.warps, bench.mail().warps);
   write_proposals(bench, population.proposals.at(0).mixture, pcg_blocks(*member.tables));
   for (int lane = 0; lane < bench.lanes(); ++lane) {
     set_values(

@@ -140,6 +140,12 @@ TEST_P(LikelihoodSteps, IntegrateOverTheBackgroundRates) {
 TEST_P(LikelihoodSteps, PositionsAndValuesDescribeTheSamePoint) {
   const Problem problem = make_problem(typical_spectrum(43, 97), varied_model());
   Workbench bench({&problem.data().tables, 16, precision()}, backend());
+  for (std::size_t k = 0; k < problem.parameters().size(); ++k) {
+    if (problem.parameters()[k].name == "wabs.nH" ||
+        problem.parameters()[k].name == "bbodyrad.norm") {
+      bench.mail().warps[k] = {2, -1};
+    }
+  }
   evaluate_prior_draws(problem, bench, kernels::Rates::integrated);
   const std::vector<double> before = get_values(bench, 5);
   const double prior = bench.mail().score(kernels::log_prior, 5);

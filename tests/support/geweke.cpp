@@ -24,9 +24,23 @@ Observation tiny_instrument() {
   return observation;
 }
 
+/// For the parameters that a warm-up would warp: the first, if it is a column, and later continua.
+void set_warps(const Workbench& bench) {
+  const auto& coordinates = bench.member().tables->coordinates;
+  int continua = 0;
+  for (std::size_t k = 0; k < coordinates.size(); ++k) {
+    const bool column =
+        k == 0 && coordinates[k].logarithmic && coordinates[k].role == kernels::Role::other;
+    if (coordinates[k].by_counts ? ++continua > 1 : column) {
+      bench.mail().warps[k] = {0.7, 0.3};
+    }
+  }
+}
+
 MixtureFit span_the_prior(const Problem& problem) {
   std::mt19937_64 random(1);
   Workbench bench({&problem.data().tables, 256});
+  set_warps(bench);
   for (int lane = 0; lane < bench.lanes(); ++lane) {
     set_values(bench, lane, prior_draw(problem, random));
   }
@@ -100,6 +114,7 @@ std::vector<JointState> iterate(const GewekeCase& test, const Problem& problem,
   for (int lane = 0; lane < bench.lanes(); ++lane) {
     set_values(bench, lane, state.values);
   }
+  set_warps(bench);
   write_proposals(bench, mixture, test.blocks(problem.data().tables));
   bench.run(start_program(bench.member(), kernels::Rates::given, kernels::Rates::given));
   bench.run(test.iteration(problem, bench), test.iterations);
