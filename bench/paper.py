@@ -21,6 +21,15 @@ VARIANTS = {
     "nested CDA-EM": ["--algorithm=em", "--inner=4"],
     "AECM (default)": [],
 }
+START = {
+    "expabs.LowECut": 2,
+    "powerlaw.PhoIndex": 2,
+    "powerlaw.norm": 1e-5,
+    "gaussian.LineE": 4,
+    "gaussian.Sigma": 0.1,
+    "gaussian.norm": 1e-7,
+}
+"""A round guess. The program's own start depends on the seed, and is nearly at the mode."""
 NEAR_THE_MODE = 0.005
 """In log posterior. A variant is timed to the first iteration that comes this near."""
 
@@ -31,10 +40,12 @@ def arguments_of(case: str) -> list[str]:
 
 def compare_mode_finders(plot: Path) -> None:
     traces = {}
+    start = [f"--start={name}={value}" for name, value in START.items()]
     with tempfile.TemporaryDirectory() as folder:
         for name, options in VARIANTS.items():
-            trace = ["--trace", f"{folder}/trace.csv", "--overwrite", "--max-iterations=5000"]
-            run("fit", *arguments_of("fit/cdfs179-six-parameters"), *options, *trace)
+            trace = ["--trace", f"{folder}/trace.csv", "--overwrite"]
+            trace += [f"--max-iterations={5000 if 'nested' in name else 20000}"]
+            run("fit", *arguments_of("fit/cdfs179-six-parameters"), *options, *start, *trace)
             traces[name] = np.genfromtxt(trace[1], delimiter=",", names=True, deletechars="")
     best = max(steps["log_posterior"].max() for steps in traces.values())
     figure = Figure(layout="constrained")
@@ -48,7 +59,8 @@ def compare_mode_finders(plot: Path) -> None:
             f"{name:15} {last:6} iterations {seconds[name]:8.3f} s"
             f" {seconds['EM'] / seconds[name]:7.1f} x EM {'' if len(near) else '(not there yet)'}"
         )
-        axes.semilogx(steps["seconds"][1:], steps["gaussian.norm"][1:], label=name)
+        axes.loglog(steps["seconds"][1:], steps["gaussian.norm"][1:], label=name)
+    axes.axhline(traces["AECM (default)"]["gaussian.norm"][-1], color="0.5", lw=0.8)
     axes.set(xlabel="Seconds", ylabel="Line intensity (photons/cm2/s)")
     axes.legend()
     figure.savefig(plot)

@@ -10,7 +10,7 @@ target_compile_definitions(augspec_settings INTERFACE
 # change no result: they let the compiler move a division or a square root out of a loop.
 target_compile_options(augspec_settings INTERFACE
   $<$<COMPILE_LANGUAGE:CXX>:-Wall -Wextra -Wno-psabi -Wno-missing-field-initializers
-    -fno-math-errno -fno-trapping-math -fopenmp-simd $<$<BOOL:${AUGSPEC_WERROR}>:-Werror>>)
+    -fno-math-errno -fno-trapping-math $<$<BOOL:${AUGSPEC_WERROR}>:-Werror>>)
 # In a unity build GCC takes every source for a header, and warns of its anonymous namespace.
 target_compile_options(augspec_settings INTERFACE
   $<$<COMPILE_LANG_AND_ID:CXX,GNU>:-Wno-subobject-linkage>)

@@ -131,6 +131,16 @@ def test_a_spreadsheets_catalogue_with_a_bad_file(catalog, tmp_path):
     assert rows(tmp_path / "out.csv")[1]["id"] == "'=1+1"
 
 
+def test_a_fits_catalogue_gives_the_same_rows(catalog, expected, tmp_path):
+    table = Table.read(catalog)[:3]
+    table["spectrum"] = [str(catalog.parent / name) for name in table["spectrum"]]
+    table.rename_columns(["id", "spectrum"], ["ID", "SPECTRUM"])
+    table["position"] = np.ones((3, 2))
+    table.write(tmp_path / "in.fits")
+    result("batch", tmp_path / "in.fits", *OPTIONS, "--out", tmp_path / "out.csv")
+    assert rows(tmp_path / "out.csv") == rows(expected)[:3]
+
+
 def test_no_counts_give_an_upper_limit(tmp_path):
     faint = settings("powerlaw.PhoIndex = 2", "powerlaw.norm = 1e-20")
     result("simulate", "--model=powerlaw", *faint, "--exposure=1e-3", "--out", tmp_path / "a.pi")
@@ -145,7 +155,7 @@ def test_no_counts_give_an_upper_limit(tmp_path):
 @pytest.mark.long
 def test_calibration(tmp_path):
     need_real_data()
-    rules = [*PRIORS[:4], *settings("powerlaw.norm ~ loguniform(5e-7, 1e-4)")]
+    rules = [*PRIORS[:4], *settings("powerlaw.norm ~ loguniform(5e-7, 1.6e-4)")]
     model = ["--model", "wabs*powerlaw", "--band", "0.5:7", *rules]
     folder = tmp_path / "survey"
     template = DATA / "chandra-3c186/9774.pi"

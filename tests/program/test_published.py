@@ -78,6 +78,25 @@ def test_a_background_with_gaussian_errors_is_recognised():
     assert "gaussian" in summary["spectra"][0]["background"]
 
 
+def test_a_gratings_two_flanks_are_its_background():
+    need_real_data()
+    folder = DATA / "chandra-capella"
+    files = [folder / "acisf01318N003_pha2.fits.gz", "--row", 9, "--band", "0.7:0.75"]
+    files += ["--rmf", *folder.glob("*rmf*"), "--arf", *folder.glob("*garf*")]
+    model = ["--model", "powerlaw", *settings("powerlaw.PhoIndex = 2")]
+    (used,) = result("predict", *files, *model, "--set=powerlaw.norm = 1")["spectra"]
+    table, header = fits.getdata(files[0], header=True)
+    flanks = table["BACKGROUND_UP"][8] + table["BACKGROUND_DOWN"][8]
+    assert used["background_counts"] == list(flanks[np.array(used["channel"]) - 1])
+    scale = header["BACKSCAL"] / (header["BACKSCUP"] + header["BACKSCDN"])
+    np.testing.assert_allclose(used["background_scale"], scale, rtol=1e-6)
+    inferred, ignored = (
+        result("sample", *files, *model, *extra, "--seed", 1)["parameters"]["powerlaw.norm"]
+        for extra in ([], ["--background", "none"])
+    )
+    assert inferred["median"] < ignored["q05"]
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("background", ["binned", "smooth"])
 def test_a_faint_flux_over_a_strong_background_is_unbiased(background, tmp_path):
