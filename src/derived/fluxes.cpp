@@ -1,6 +1,8 @@
 #include "src/derived/fluxes.hpp"
 
+#include <Eigen/Core>
 #include <algorithm>
+#include <array>
 #include <numbers>
 
 #include "src/model/catalogue.hpp"
@@ -168,28 +170,31 @@ class GridSpectra {
     scales_ = bench_.read("term_scale");
   }
 
-  /// photons/cm2/s or keV/cm2/s in observed energies.
-  [[nodiscard]] double sum(const Recipe& recipe, EnergyRange band, int lane) const {
+  /// Adds photons/cm2/s or keV/cm2/s in observed energies, for the lanes from `first_lane` on.
+  void add(const Recipe& recipe, EnergyRange band, int first_lane, std::span<double> totals) const {
     const auto first = std::ranges::upper_bound(edges_, band.lo) - edges_.begin() - 1;
-    double total = 0;
     for (int t = recipe.first_term; t < recipe.first_term + recipe.terms; ++t) {
-      const double* photons = &photons_[tables_.terms[t].first_cell * points_at_once + lane];
-      double part = 0;
+      const double* photons = &photons_[tables_.terms[t].first_cell * points_at_once + first_lane];
+      std::array<double, points_at_once> parts = {};
       for (auto j = std::max<std::ptrdiff_t>(first, 0);
            j + 1 < std::ssize(edges_) && edges_[j] < band.hi; ++j) {
         const double lo = std::max(edges_[j], band.lo);
         const double hi = std::min(edges_[j + 1], band.hi);
-        const double share =
-            lo == edges_[j] && hi == edges_[j + 1] ? 1 : (hi - lo) / (edges_[j + 1] - edges_[j]);
-        part += photons[j * points_at_once] * share *
-                (recipe.kind == Recipe::photons ? 1 : 0.5 * (lo + hi));
+        const double share = (hi - lo) / (edges_[j + 1] - edges_[j]);
+        Lanes(parts.data(), std::ssize(totals)) +=
+            share * (recipe.kind == Recipe::photons ? 1 : 0.5 * (lo + hi)) *
+            ConstLanes(photons + j * points_at_once, std::ssize(totals));
       }
-      total += part * scales_[t * points_at_once + lane];
+      for (std::size_t lane = 0; lane < totals.size(); ++lane) {
+        totals[lane] += parts.at(lane) * scales_[t * points_at_once + first_lane + lane];
+      }
     }
-    return total;
   }
 
  private:
+  using Lanes = Eigen::Map<Eigen::ArrayXd>;
+  using ConstLanes = Eigen::Map<const Eigen::ArrayXd>;
+
   std::vector<double> edges_;
   kernels::Tables tables_;
   Workbench bench_;
@@ -248,29 +253,34 @@ std::vector<Quantity> derive(const Problem& problem, std::size_t count,
   const int slot =
       options.luminosities.empty() ? -1 : redshift_slot(data.model, data.parameters, options);
   GridSpectra spectra(data);
-  double redshift = 0;
-  double sphere = 0;
   for (std::size_t first = 0; first < count; first += points_at_once) {
     std::vector<std::vector<double>> points;
     for (std::size_t k = first; k < std::min(first + points_at_once, count); ++k) {
       points.push_back(values(k));
     }
     spectra.evaluate(points);
-    for (int lane = 0; lane < std::ssize(points); ++lane) {
-      const double z =
-          slot < 0 ? options.redshift.value_or(0) : data.parameters.value(slot, points[lane]);
-      if (std::exchange(redshift, z) != z) {
-        sphere = 4 * std::numbers::pi *
-                 std::pow(luminosity_distance(z, options.hubble, options.omega_matter), 2);
+    const auto redshift = [&](int lane) {
+      return slot < 0 ? options.redshift.value_or(0) : data.parameters.value(slot, points[lane]);
+    };
+    // Points of one redshift share their bands, and are summed together.
+    for (int lane = 0, end = 1; lane < std::ssize(points); lane = end++) {
+      const double z = redshift(lane);
+      while (end < std::ssize(points) && redshift(end) == z) {
+        ++end;
       }
+      const double sphere =
+          4 * std::numbers::pi *
+          std::pow(luminosity_distance(z, options.hubble, options.omega_matter), 2);
       for (std::size_t q = 0; q < recipes.size(); ++q) {
         const Recipe& recipe = recipes[q];
         const double stretch = recipe.kind == Recipe::luminosity ? 1 + z : 1;
         const double unit = recipe.kind == Recipe::photons
                                 ? 1
                                 : erg_per_kev * (recipe.kind == Recipe::luminosity ? sphere : 1);
-        quantities[q].draws.push_back(
-            unit * spectra.sum(recipe, {recipe.band.lo / stretch, recipe.band.hi / stretch}, lane));
+        quantities[q].draws.resize(first + end);
+        const auto draws = std::span(quantities[q].draws).subspan(first + lane);
+        spectra.add(recipe, {recipe.band.lo / stretch, recipe.band.hi / stretch}, lane, draws);
+        std::ranges::for_each(draws, [&](double& x) { x *= unit; });
       }
     }
   }

@@ -31,6 +31,17 @@ def test_flux_and_luminosity_follow_from_each_draw_also_outside_the_response(spe
     assert np.all(draws["flux_2_100"] < draws["flux_unabsorbed_2_100"])
 
 
+def test_luminosity_follows_each_draws_own_redshift(spectrum, tmp_path):
+    rules = settings("zpowerlw.Redshift ~ uniform(0.5, 2)", "zpowerlw.PhoIndex = 2")
+    options = ["--luminosity", "2:10", "--h0", 67, "--chains", 7, "--draws", 51]
+    result("sample", spectrum, "--model", "zpowerlw", *rules, *options, "--out", tmp_path / "d.csv")
+    draws = read_draws(tmp_path / "d.csv")
+    z = draws["zpowerlw.Redshift"]
+    sphere = 4 * np.pi * FlatLambdaCDM(67, 0.3).luminosity_distance(z).to_value("cm") ** 2
+    expected = sphere * KEV * draws["zpowerlw.norm"] * np.log(10 / 2) / (1 + z) ** 2
+    np.testing.assert_allclose(draws["luminosity_2_10"], expected, rtol=1e-3)
+
+
 def test_the_predictive_p_value_tells_a_wrong_model(spectrum):
     def p_value(model):
         return result("sample", spectrum, "--model", model, "--seed", 1)["predictive_p_value"]
