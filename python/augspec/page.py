@@ -43,6 +43,16 @@ def _settings(values: dict[str, Any]) -> str:
     return _section("Settings", html_table([{"setting": k, "value": x} for k, x in values.items()]))
 
 
+def _parameter(name: str, summary: dict[str, Any]) -> dict[str, Any]:
+    """A position with several modes gets no one value."""
+    row = {"parameter": name}
+    for key in ("median", "q05", "q95"):
+        row[key] = "see its modes" if summary.get("multimodal") else summary[key]
+    ess = summary["ess_bulk"] and round(summary["ess_bulk"])
+    rest = {key: summary[key] for key in ("r_hat", "prior")}
+    return row | {"unit": summary["unit"], "ess_bulk": ess} | rest
+
+
 def _posterior(run: Posterior) -> list[str]:
     p_value = run["predictive_p_value"]
     verdict = "The chains converged." if run["converged"] else "The chains did not converge."
@@ -50,12 +60,13 @@ def _posterior(run: Posterior) -> list[str]:
     verdict += f" (posterior predictive p = {p_value:.2g})."
     if run["log_evidence"] is not None:
         verdict += f" Log evidence {run['log_evidence']:.2f} ± {run['log_evidence_error']:.2f}."
-    columns = ("median", "q05", "q95", "unit", "ess_bulk", "r_hat", "prior")
     named = run["parameters"].items()
-    rows = [{"parameter": name} | {key: row[key] for key in columns} for name, row in named]
     parts = [_verdict(run["converged"] and p_value >= 0.01, verdict)]
     parts += [_verdict(False, warning) for warning in run["warnings"]]
-    parts += [_section("Parameters", html_table(rows))]
+    parts += [_section("Parameters", html_table([_parameter(*item) for item in named]))]
+    for name, row in named:
+        if row.get("multimodal"):
+            parts += [_section(f"The modes of {html.escape(name)}", html_table(row["modes"]))]
     parts += [_section("Counts", plot.counts(run)), _section("Unfolded model", plot.unfolded(run))]
     if free := [name for name, row in named if row["prior"] != "derived"][:MOST_PLOTTED]:
         parts += [_section("Posterior", plot.corner(run, free))]

@@ -237,6 +237,6 @@ def catalog(results: Catalog) -> Figure:
             else _on_a_good_scale(names[k], np.array(values, float))
         )
         axes.hist(x, 25, color=_color(0))
-        axes.set_xlabel(label, parse_math=False)
+        axes.set_xlabel(label, parse_math=False, fontsize=min(10, 300 / len(label)))
         axes.set_ylabel("Sources")
     return figure

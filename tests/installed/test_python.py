@@ -91,3 +91,15 @@ def test_the_report_shows_markup_as_text(observation, tmp_path):
     assert "&lt;script&gt;alert(1)" in page
     assert page.count('src="data:image/png') == 4
     assert subprocess.run(["augspec", "report", run], check=False).returncode == 2
+
+
+def test_the_report_lists_the_modes_of_a_lines_position(observation, tmp_path):
+    model, run = "wabs*(powerlaw+gaussian)", tmp_path / "run.nc"
+    rules = TRUTH | {"gaussian.Sigma": 0, "gaussian.norm": 1e-7}
+    posterior = augspec.sample(observation, model, set=rules, seed=1, out=run)
+    subprocess.run(["augspec", "report", run], check=True)
+    table, modes = run.with_suffix(".html").read_text().split("The modes of gaussian.LineE")
+    position = posterior["parameters"]["gaussian.LineE"]
+    assert f"<td>{position['median']:.4g}</td>" not in table
+    assert len(position["modes"]) > 1
+    assert all(f"<td>{mode['probability']:.4g}</td>" in modes for mode in position["modes"])
