@@ -28,6 +28,24 @@ std::string as_message(const Problem& problem, std::span<const std::string> warn
   return printable(trim(text).substr(0, longest_message));
 }
 
+/// The warnings, after the likeliest modes of each position that the columns cannot describe.
+std::vector<std::string> remarks_on(const Posterior& posterior) {
+  constexpr std::size_t most_shown = 3;
+  std::vector<std::string> remarks;
+  for (const Quantity& parameter : posterior.parameters) {
+    if (parameter.multimodal()) {
+      std::string& text = remarks.emplace_back(parameter.name + " is multimodal:");
+      for (std::size_t k = 0; k < std::min(parameter.modes.size(), most_shown); ++k) {
+        text += fmt::format(" {:#.4g} keV ({:.0f}%),", parameter.modes[k].at,
+                            100 * parameter.modes[k].probability);
+      }
+      text.back() = '.';
+    }
+  }
+  remarks.insert(remarks.end(), posterior.warnings.begin(), posterior.warnings.end());
+  return remarks;
+}
+
 }  // namespace
 
 std::string to_string(Status status) {
@@ -40,7 +58,7 @@ std::string column_name(std::string_view name) {
 
 void ResultRow::take(const Problem& problem, const Posterior& posterior, int kept_draws) {
   status = posterior.converged ? Status::ok : Status::not_converged;
-  message = as_message(problem, posterior.warnings);
+  message = as_message(problem, remarks_on(posterior));
   numbers = {{"ess_min", "", {posterior.least_ess()}},
              {"r_hat_max", "", {posterior.worst_r_hat()}},
              {"counts", "count", {problem.total_counts()}},

@@ -152,6 +152,20 @@ def test_no_counts_give_an_upper_limit(tmp_path):
     assert float(row["powerlaw_norm_q95"]) > 0
 
 
+def test_a_row_names_the_modes_of_a_lines_position(tmp_path):
+    model = ["--model", "powerlaw+gaussian"]
+    known = settings("powerlaw.PhoIndex = 2", "powerlaw.norm = 1e-4", "gaussian.Sigma = 0")
+    for name, norm in (("strong", 1e-4), ("absent", 1e-12)):
+        line = settings("gaussian.LineE = 3", f"gaussian.norm = {norm}")
+        result("simulate", *model, *known, *line, "--seed", 1, "--out", tmp_path / f"{name}.pi")
+    (tmp_path / "in.csv").write_text("id,spectrum\na,strong.pi\nb,absent.pi\n")
+    result("batch", tmp_path / "in.csv", *model, *known, "--seed", 1, "--out", tmp_path / "out.csv")
+    strong, absent = rows(tmp_path / "out.csv")
+    assert "multimodal" not in strong["message"]
+    assert absent["message"].startswith("gaussian.LineE is multimodal: ")
+    assert absent["message"].count(" keV (") == 3
+
+
 @pytest.mark.long
 def test_calibration(tmp_path):
     need_real_data()
