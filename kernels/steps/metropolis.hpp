@@ -23,7 +23,8 @@ struct Accept : OnParameters {
     const auto gain = [&](Score entry) AUGSPEC_LAMBDA {
       return team.get(unit.trial_score, entry) - team.get(unit.mail.score, entry);
     };
-    const V log_ratio = gain(log_prior) + unit.mail.control->temperature * gain(log_likelihood) +
+    const V log_ratio = (proposal == excursion_tally ? V(0) : gain(log_prior)) +
+                        unit.mail.control->temperature * gain(log_likelihood) +
                         team.get(unit.move, log_correction);
     const auto take = log(team.stream(0)[0].first) < log_ratio &&
                       team.get(unit.trial_score, log_prior) > 0.5 * log_zero;
@@ -64,15 +65,15 @@ struct CopyPoint : OnParameters {
 enum class Leg : int { departure, arrival };
 
 /// An excursion is a reversible run of moves on a cheap likeness of the posterior. Its end is a
-/// proposal for the true one, with the likeness's densities at both ends as the correction (the
-/// surrogate transitions of Liu 2001, section 9.4).
+/// proposal for the true one, with the likeness's likelihoods at both ends as the correction (the
+/// surrogate transitions of Liu 2001, section 9.4). The prior of the values cancels, and `Accept`
+/// leaves it out too: as scored, it holds a Jacobian that differs between the two folds.
 struct MarkExcursion : OnParameters {
   Leg leg;
 
   template <class Team>
   AUGSPEC_INLINE void operator()(const Team& team, const Core& unit) const {
-    const auto density = team.get(unit.mail.score, log_prior) +
-                         unit.mail.control->temperature * team.get(unit.mail.score, log_likelihood);
+    const auto density = unit.mail.control->temperature * team.get(unit.mail.score, log_likelihood);
     if (leg == Leg::departure) {
       team.set(unit.move, departure_density, density);
     } else {

@@ -4,6 +4,7 @@
 #include <gtest/gtest.h>
 
 #include <algorithm>
+#include <numeric>
 
 #include "augspec/sample.hpp"
 #include "tests/support/geweke.hpp"
@@ -91,6 +92,26 @@ TEST(Pcg, GewekesTestCatchesAnExcursionThatIsNotCorrected) {
                               .chains = 1000,
                               .surrogate = true}),
             geweke_limit);
+}
+
+// The two folds differ in their coordinates too, by too little for Geweke's test to see.
+TEST(Pcg, TakesEveryExcursionWhenTheLikelihoodHasNoSay) {
+  const auto at_the_prior = [](const Problem&, Workbench& bench) {
+    bench.mail().control->temperature = 0;
+    kernels::Program program;
+    update_source_by_excursion(program, bench.member(), 2);
+    return program;
+  };
+  constexpr int excursions = 500;
+  run_once({.model = two_continua_and_a_line(),
+            .iteration = at_the_prior,
+            .surrogate = true,
+            .iterations = excursions},
+           [&](Workbench& bench) {
+             const double* taken = &bench.mail().tally(
+                 kernels::excursion_tally * kernels::tally_entries + kernels::independent_taken, 0);
+             EXPECT_EQ(std::reduce(taken, taken + bench.lanes()), excursions * bench.lanes());
+           });
 }
 
 TEST(Pcg, TheTruthHasAUniformRankAmongItsDraws) {

@@ -58,6 +58,15 @@ struct JointState {
   std::vector<double> values, rates;
 };
 
+/// The background region's counts stay as they are, and give each rate a proper gamma prior.
+JointState draw_state(const Problem& problem, std::mt19937_64& random) {
+  JointState state = {prior_draw(problem, random), {}};
+  for (const auto& group : problem.data().tables.wide.groups) {
+    state.rates.push_back(std::gamma_distribution(group.counts + 1)(random));
+  }
+  return state;
+}
+
 std::vector<double> test_functions(const Problem& problem, const JointState& state) {
   std::vector<double> basis;
   for (std::size_t k = 0; k < state.values.size(); ++k) {
@@ -97,7 +106,8 @@ kernels::Tables crude_surrogate(const Problem& problem) {
 /// Starts every lane at `state`, and returns where each is after the iterations.
 std::vector<JointState> iterate(const GewekeCase& test, const Problem& problem,
                                 const MixtureFit& mixture, const JointState& state,
-                                std::uint64_t key) {
+                                std::uint64_t key,
+                                const std::function<void(Workbench&)>& inspect = {}) {
   const kernels::Tables surrogate = test.surrogate ? crude_surrogate(problem) : kernels::Tables();
   Workbench bench(
       {.tables = &problem.data().tables,
@@ -118,6 +128,9 @@ std::vector<JointState> iterate(const GewekeCase& test, const Problem& problem,
   write_proposals(bench, mixture, test.blocks(problem.data().tables));
   bench.run(start_program(bench.member(), kernels::Rates::given, kernels::Rates::given));
   bench.run(test.iteration(problem, bench), test.iterations);
+  if (inspect) {
+    inspect(bench);
+  }
 
   rates = bench.read("rate");
   std::vector<JointState> states(bench.lanes());
@@ -134,11 +147,7 @@ std::vector<JointState> iterate(const GewekeCase& test, const Problem& problem,
 std::vector<double> run_chain(const GewekeCase& test, const Problem& blank,
                               const MixtureFit& mixture, int chain) {
   std::mt19937_64 random(chain);
-  // The background region's counts stay as they are, and give each rate a proper gamma prior.
-  JointState state = {prior_draw(blank, random), {}};
-  for (const auto& group : blank.data().tables.wide.groups) {
-    state.rates.push_back(std::gamma_distribution(group.counts + 1)(random));
-  }
+  JointState state = draw_state(blank, random);
   std::vector<double> changes;
   for (int cycle = 0; cycle < cycles; ++cycle) {
     Observation observation = blank.observations().front();
@@ -162,6 +171,14 @@ std::vector<double> run_chain(const GewekeCase& test, const Problem& blank,
 }
 
 }  // namespace
+
+void run_once(const GewekeCase& test, const std::function<void(Workbench&)>& inspect) {
+  Observation observation = tiny_instrument();
+  std::ranges::fill(observation.counts, 5);
+  const Problem problem = make_problem(observation, test.model, test.background);
+  std::mt19937_64 random(1);
+  iterate(test, problem, span_the_prior(problem), draw_state(problem, random), random(), inspect);
+}
 
 double geweke_statistic(const GewekeCase& test) {
   const Problem blank = make_problem(tiny_instrument(), test.model, test.background);

@@ -25,6 +25,9 @@ struct GewekeCase {
 /// background rates, their products and the log-likelihood. The chains are independent.
 double geweke_statistic(const GewekeCase& test);
 
+/// Runs the case's iterations from one draw of the prior, and shows `inspect` the bench.
+void run_once(const GewekeCase& test, const std::function<void(Workbench&)>& inspect);
+
 /// What a correct sampler stays under, at a false-alarm rate of 1e-6 for up to 100 functions.
 inline constexpr double geweke_limit = 5.8;
 
