@@ -8,7 +8,6 @@
 
 #include "augspec/sample.hpp"
 #include "tests/support/geweke.hpp"
-#include "tests/support/plain_likelihood.hpp"
 #include "tests/support/statistics.hpp"
 
 namespace augspec::test {
@@ -124,17 +123,10 @@ TEST(Pcg, TheTruthHasAUniformRankAmongItsDraws) {
   std::vector<Source> sources;
   std::vector<std::vector<double>> truths;
   for (int k = 0; k < count; ++k) {
-    truths.push_back(prior_draw(blank, random));
-    std::vector<double> rates;
-    for (const auto& group : blank.data().tables.wide.groups) {
-      rates.push_back(std::gamma_distribution(group.counts + 1)(random));
-    }
-    Observation observation = blank.observations().front();
-    std::ranges::transform(plain_channels(blank, truths.back()), observation.counts.begin(),
-                           [&](const PlainChannel& c) {
-                             return std::poisson_distribution(c.expected(rates))(random);
-                           });
-    sources.push_back({std::to_string(k), make_problem(observation, blank.model())});
+    const JointState truth = draw_state(blank, random);
+    truths.push_back(truth.values);
+    sources.push_back(
+        {std::to_string(k), make_problem(draw_counts(blank, truth, random), blank.model())});
   }
   const auto outcomes =
       sample(sources, {.chains = 16, .ess = 400}, {.device = Device::cpu, .seed = 5});

@@ -54,19 +54,6 @@ MixtureFit span_the_prior(const Problem& problem) {
   return fit_mixture(cloud, {}, 2, 5, [&] { return std::uniform_real_distribution()(random); });
 }
 
-struct JointState {
-  std::vector<double> values, rates;
-};
-
-/// The background region's counts stay as they are, and give each rate a proper gamma prior.
-JointState draw_state(const Problem& problem, std::mt19937_64& random) {
-  JointState state = {prior_draw(problem, random), {}};
-  for (const auto& group : problem.data().tables.wide.groups) {
-    state.rates.push_back(std::gamma_distribution(group.counts + 1)(random));
-  }
-  return state;
-}
-
 std::vector<double> test_functions(const Problem& problem, const JointState& state) {
   std::vector<double> basis;
   for (std::size_t k = 0; k < state.values.size(); ++k) {
@@ -150,12 +137,8 @@ std::vector<double> run_chain(const GewekeCase& test, const Problem& blank,
   JointState state = draw_state(blank, random);
   std::vector<double> changes;
   for (int cycle = 0; cycle < cycles; ++cycle) {
-    Observation observation = blank.observations().front();
-    std::ranges::transform(plain_channels(blank, state.values), observation.counts.begin(),
-                           [&](const PlainChannel& c) {
-                             return std::poisson_distribution(c.expected(state.rates))(random);
-                           });
-    const Problem problem = make_problem(observation, test.model, test.background);
+    const Problem problem =
+        make_problem(draw_counts(blank, state, random), test.model, test.background);
     const std::vector<double> before = test_functions(problem, state);
     const std::vector<JointState> moved = iterate(test, problem, mixture, state, random());
     changes.resize(before.size());
@@ -171,6 +154,23 @@ std::vector<double> run_chain(const GewekeCase& test, const Problem& blank,
 }
 
 }  // namespace
+
+JointState draw_state(const Problem& problem, std::mt19937_64& random) {
+  JointState state = {prior_draw(problem, random), {}};
+  for (const auto& group : problem.data().tables.wide.groups) {
+    state.rates.push_back(std::gamma_distribution(group.counts + 1)(random));
+  }
+  return state;
+}
+
+Observation draw_counts(const Problem& problem, const JointState& state, std::mt19937_64& random) {
+  Observation observation = problem.observations().front();
+  std::ranges::transform(plain_channels(problem, state.values), observation.counts.begin(),
+                         [&](const PlainChannel& c) {
+                           return std::poisson_distribution(c.expected(state.rates))(random);
+                         });
+  return observation;
+}
 
 void run_once(const GewekeCase& test, const std::function<void(Workbench&)>& inspect) {
   Observation observation = tiny_instrument();

@@ -7,6 +7,16 @@
 
 namespace augspec::test {
 
+struct JointState {
+  std::vector<double> values, rates;
+};
+
+/// The background region's counts stay as they are, and give each rate a proper gamma prior.
+JointState draw_state(const Problem& problem, std::mt19937_64& random);
+
+/// The problem's observation, with the source region's counts drawn at `state`.
+Observation draw_counts(const Problem& problem, const JointState& state, std::mt19937_64& random);
+
 struct GewekeCase {
   Model model;
   std::string background = "binned:8";
