@@ -19,6 +19,8 @@ class Cluster {
 
 /// Joins the other ranks if mpirun or srun started several, and is null otherwise.
 std::unique_ptr<Cluster> join_cluster();
+/// If the tasks cannot be joined but each is `sharded`, it is null too, and they run apart.
+std::unique_ptr<Cluster> join_cluster(bool sharded);
 
 struct BatchOptions {
   Model model;
@@ -32,6 +34,8 @@ struct BatchOptions {
   int shard = 1, shards = 1;          ///< This run takes sources shard, shard + shards, and so on.
   bool overwrite = false;
   Cluster* cluster = nullptr;
+  bool ignore_bad = false;    ///< Drop channels of any QUALITY but 0.
+  bool retry_killed = false;  ///< Try again the sources that were running alone when a run died.
 };
 
 struct BatchReport {
@@ -48,7 +52,9 @@ struct BatchReport {
 };
 
 /// `catalog` is CSV or FITS, and so is `out`. Each result goes at once into `<out>.journal`, from
-/// which the same call continues after any kind of stop. On ranks other than 0 the report is empty.
+/// which the same call continues after any kind of stop. It also tries failed sources again, and
+/// those whose files have changed. On ranks other than 0 the report is empty, unless each has its
+/// own shard.
 BatchReport batch(const std::filesystem::path& catalog, const std::filesystem::path& out,
                   const BatchOptions& options, const RunOptions& run = {});
 

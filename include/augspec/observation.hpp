@@ -31,6 +31,8 @@ struct Response {
   int first_channel_number = 1;
   std::vector<Run> runs;  ///< In the order of their bins.
   std::vector<float> values;
+  bool includes_area = false;  ///< As far as the file and the size of its values tell.
+  std::vector<std::string> warnings;
 };
 
 struct Background {
@@ -38,6 +40,9 @@ struct Background {
   std::vector<double> scale;   ///< From there to the source region.
   /// Not empty where `counts` are an estimate with these Gaussian errors, as from a fitted rate.
   std::vector<double> errors;
+  /// What chi-square takes: STAT_ERR, or else the root of the counts. Empty for the latter.
+  std::vector<double> stated_errors;
+  std::vector<double> systematic;  ///< SYS_ERR, a fraction of the counts. Empty for none.
 };
 
 /// Arrays run over the spectrum's channels, unless they say otherwise.
@@ -51,13 +56,19 @@ struct Observation {
   std::vector<int> response_channel;  ///< The channel's position in the response.
   std::vector<double> counts;
   std::vector<double> area_scale;
-  std::vector<bool> good;  ///< QUALITY is neither 1 nor 5, in the source and the background.
+  std::vector<bool> good;  ///< QUALITY is not bad, in the source or the background.
 
   std::shared_ptr<const Response> response;
   std::vector<double> area;  ///< cm2 by energy bin; 1 where the matrix includes it.
   std::optional<Background> background;
 
   std::vector<std::string> warnings;
+
+  /// False where the counts are an estimate, as in a background-subtracted or weighted spectrum.
+  bool poisson = true;
+  std::vector<double> errors;         ///< STAT_ERR in counts. Empty for none.
+  std::vector<double> systematic;     ///< SYS_ERR, a fraction of the counts. Empty for none.
+  std::vector<bool> continues_group;  ///< GROUPING is -1. Empty for a spectrum without groups.
 
   [[nodiscard]] double energy_lo(std::size_t i) const {
     return response->channel_lo[response_channel[i]];
@@ -72,10 +83,12 @@ class ResponseCache;
 std::shared_ptr<ResponseCache> make_response_cache();
 
 struct ReadOptions {
-  /// In place of the files that the header names; "none" for no ARF or no background.
+  /// In place of the files that the header names; "none" for no ARF or no background. Any
+  /// name may pick one of several things in its file, as in "a.rsp{2}".
   std::optional<std::string> rmf, arf, background;
   int row = 0;  ///< Of a type II file, from 1.
   std::shared_ptr<ResponseCache> cache;
+  bool ignore_bad = false;  ///< Drop channels of any QUALITY but 0.
 };
 
 Observation read_observation(const std::filesystem::path& file, const ReadOptions& options = {});

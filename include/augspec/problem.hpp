@@ -59,7 +59,11 @@ struct FreeParameter {
   Prior prior;
   bool default_prior = false;
   double lo = 0, hi = 0;  ///< The prior's support, within the hard limits.
+  bool cut = false;       ///< Whether the hard limits took away a part of the prior that matters.
 };
+
+/// The prior as it is used, with any cut.
+std::string describe_prior(const FreeParameter& parameter);
 
 struct FixedParameter {
   std::string name;

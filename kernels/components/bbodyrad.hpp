@@ -14,7 +14,8 @@ AUGSPEC_INLINE Scaled<V> planck_integral(V temperature, V scale, const Bin<T>& b
   });
 }
 
-inline constexpr ParameterInfo blackbody_temperature = {"kT", "keV", 1e-4, 200,
+/// A float must hold its fourth power.
+inline constexpr ParameterInfo blackbody_temperature = {"kT", "keV", least_energy, 1e9,
                                                         loguniform(0.02, 100)};
 
 struct Bbodyrad : Component {

@@ -9,9 +9,9 @@ struct Bknpower : Component {
       "bknpower",
       ComponentKind::continuum,
       "K E^-PhoIndx1 up to BreakE, then a power law of PhoIndx2",
-      {{{"PhoIndx1", "", -3, 10, uniform(-1, 5)},
+      {{{"PhoIndx1", "", -steepest, steepest, uniform(-1, 5)},
         {"BreakE", "keV", 1e-6, 1e12, {Default::loguniform_over_band}},
-        {"PhoIndx2", "", -3, 10, uniform(-1, 5)},
+        {"PhoIndx2", "", -steepest, steepest, uniform(-1, 5)},
         norm_at_1_kev}}};
 
   template <class V, class T>

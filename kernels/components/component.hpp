@@ -50,10 +50,14 @@ constexpr Default loguniform(double lo, double hi) {
 }
 inline constexpr Default anywhere_in_band = {Default::uniform_over_band, 0, {}};
 
+/// Limits for formulas that hold everywhere. They lie past any use, and keep the numbers finite.
+inline constexpr double least_energy = 1e-6, most_energy = 1e12;  // keV
+inline constexpr double steepest = 1000;                          // for a power of the energy
+
 struct ParameterInfo {
   const char* name = nullptr;
   const char* unit = "";
-  double lo = 0;  ///< Hard limits.
+  double lo = 0;  ///< Where the formula holds, which is often far past XSPEC's limits.
   double hi = 0;
   Default fallback = {};
   /// Whether it moves or reshapes something narrow, such as a line or an edge. Coarse grids and
@@ -65,9 +69,9 @@ struct ParameterInfo {
 constexpr ParameterInfo norm(const char* unit, Default fallback) {
   return {"norm", unit, 0, 1e30, fallback};
 }
-inline constexpr ParameterInfo column_density = {"nH", "1e22 cm^-2", 0, 1e6,
+inline constexpr ParameterInfo column_density = {"nH", "1e22 cm^-2", 0, 1e12,
                                                  loguniform(0.001, 100)};
-inline constexpr ParameterInfo redshift = {"Redshift", "", -0.999, 20, fixed_at(0), true};
+inline constexpr ParameterInfo redshift = {"Redshift", "", -0.999, 1e4, fixed_at(0), true};
 
 /// The most parameters that a formula takes; an additive component's norm comes on top.
 inline constexpr int max_arguments = 4;

@@ -8,7 +8,7 @@ struct Constant : Component {
   static constexpr ComponentInfo info = {"constant",
                                          ComponentKind::scale,
                                          "the same factor at every energy",
-                                         {{{"factor", "", 0, 1e10, loguniform(0.1, 10)}}}};
+                                         {{{"factor", "", 0, 1e30, loguniform(0.1, 10)}}}};
 
   template <class V, class T>
   static AUGSPEC_INLINE Scaled<V> evaluate(const Arguments<V>& p, const Bin<T>&, const T*) {

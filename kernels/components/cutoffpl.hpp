@@ -9,7 +9,9 @@ struct Cutoffpl : Component {
       "cutoffpl",
       ComponentKind::continuum,
       "K E^-PhoIndex exp(-E / HighECut)",
-      {photon_index, {"HighECut", "keV", 0.01, 500, loguniform(0.1, 500)}, norm_at_1_kev}};
+      {photon_index,
+       {"HighECut", "keV", least_energy, most_energy, loguniform(0.1, 500)},
+       norm_at_1_kev}};
 
   template <class V, class T>
   static AUGSPEC_INLINE Scaled<V> evaluate(const Arguments<V>& p, const Bin<T>& bin, const T*) {

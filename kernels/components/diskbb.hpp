@@ -11,7 +11,7 @@ struct Diskbb : Component {
       .name = "diskbb",
       .kind = ComponentKind::continuum,
       .summary = "multicolour disc (Mitsuda et al. 1984)",
-      .parameters = {{{"Tin", "keV", 0, 1000, loguniform(0.02, 10)},
+      .parameters = {{{"Tin", "keV", 0, most_energy, loguniform(0.02, 10)},
                       norm("(km / 10 kpc)^2 cos i", loguniform(1e-8, 1e8))}},
       .lookup = "diskbb"};
 

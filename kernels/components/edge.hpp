@@ -4,7 +4,7 @@
 
 namespace augspec::kernels {
 
-inline constexpr ParameterInfo edge_depth = {"MaxTau", "", 0, 10, uniform(0, 5)};
+inline constexpr ParameterInfo edge_depth = {"MaxTau", "", 0, 1e12, uniform(0, 5)};
 
 /// As in XSPEC, the part of a bin above the edge takes the mean of the transmissions at its ends.
 template <int Redshift = -1>
@@ -28,7 +28,7 @@ struct Edge : AbsorptionEdge<> {
       "edge",
       ComponentKind::absorber,
       "exp(-MaxTau (E / edgeE)^-3) above the edge",
-      {{{"edgeE", "keV", 0, 100, anywhere_in_band, true}, edge_depth}}};
+      {{{"edgeE", "keV", 0, most_energy, anywhere_in_band, true}, edge_depth}}};
 };
 
 struct Zedge : AbsorptionEdge<2> {
@@ -36,7 +36,9 @@ struct Zedge : AbsorptionEdge<2> {
       "zedge",
       ComponentKind::absorber,
       "edge at a redshift",
-      {{{"edgeE", "keV", 0, 100, {Default::uniform_over_rest_band}, true}, edge_depth, redshift}}};
+      {{{"edgeE", "keV", 0, most_energy, {Default::uniform_over_rest_band}, true},
+        edge_depth,
+        redshift}}};
 };
 
 }  // namespace augspec::kernels

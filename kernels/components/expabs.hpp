@@ -8,7 +8,7 @@ struct Expabs : Component {
   static constexpr ComponentInfo info = {"expabs",
                                          ComponentKind::absorber,
                                          "exp(-LowECut / E)",
-                                         {{{"LowECut", "keV", 0, 200, uniform(0, 20)}}}};
+                                         {{{"LowECut", "keV", 0, most_energy, uniform(0, 20)}}}};
 
   template <class V, class T>
   static AUGSPEC_INLINE Scaled<V> evaluate(const Arguments<V>& p, const Bin<T>& bin, const T*) {

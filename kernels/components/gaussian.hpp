@@ -101,7 +101,7 @@ AUGSPEC_INLINE Scaled<V> normal_share(const Offsets<V>& bin, V sigma) {
 }
 
 inline constexpr ParameterInfo line_energy = {"LineE", "keV", 0, 1e12, anywhere_in_band, true};
-inline constexpr ParameterInfo line_sigma = {"Sigma", "keV", 0, 20, uniform(0, 0.5), true};
+inline constexpr ParameterInfo line_sigma = {"Sigma", "keV", 0, most_energy, uniform(0, 0.5), true};
 inline constexpr ParameterInfo line_norm = norm("photons/cm2/s", loguniform(1e-10, 10));
 
 struct Gaussian : Component {

@@ -5,13 +5,14 @@
 namespace augspec::kernels {
 
 struct Grbm : Component {
-  static constexpr ComponentInfo info = {"grbm",
-                                         ComponentKind::continuum,
-                                         "the gamma-ray burst function of Band et al. (1993)",
-                                         {{{"alpha", "", -10, 5, uniform(-1.9, 2)},
-                                           {"beta", "", -10, 10, uniform(-6, -2)},
-                                           {"tem", "keV", 10, 1e4, loguniform(10, 1e4)},
-                                           norm("photons/cm2/s/keV", loguniform(1e-8, 1e3))}}};
+  static constexpr ComponentInfo info = {
+      "grbm",
+      ComponentKind::continuum,
+      "the gamma-ray burst function of Band et al. (1993)",
+      {{{"alpha", "", -steepest, steepest, uniform(-1.9, 2)},
+        {"beta", "", -steepest, steepest, uniform(-6, -2)},
+        {"tem", "keV", least_energy, most_energy, loguniform(10, 1e4)},
+        norm("photons/cm2/s/keV", loguniform(1e-8, 1e3))}}};
 
   template <class V, class T>
   static AUGSPEC_INLINE Scaled<V> evaluate(const Arguments<V>& p, const Bin<T>& bin, const T*) {

@@ -8,8 +8,8 @@ struct Logpar : Component {
   static constexpr ComponentInfo info = {"logpar",
                                          ComponentKind::continuum,
                                          "K x^-(alpha + beta log10 x), x = E / pivotE",
-                                         {{{"alpha", "", 0, 4, uniform(0, 4)},
-                                           {"beta", "", -4, 4, uniform(-4, 4)},
+                                         {{{"alpha", "", -steepest, steepest, uniform(0, 4)},
+                                           {"beta", "", -steepest, steepest, uniform(-4, 4)},
                                            {"pivotE", "keV", 1e-6, 1e15, fixed_at(1)},
                                            norm("photons/cm2/s/keV", loguniform(1e-10, 1e3))}}};
 

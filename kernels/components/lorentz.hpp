@@ -9,7 +9,7 @@ struct Lorentz : Component {
       "lorentz",
       ComponentKind::line,
       "a Lorentzian of area K over E > 0; Width is its FWHM",
-      {line_energy, {"Width", "keV", 0, 20, uniform(0, 1), true}, line_norm}};
+      {line_energy, {"Width", "keV", 0, most_energy, uniform(0, 1), true}, line_norm}};
 
   template <class V, class T>
   static AUGSPEC_INLINE Scaled<V> evaluate(const Arguments<V>& p, const Bin<T>& bin, const T*) {

@@ -23,7 +23,7 @@ AUGSPEC_INLINE Scaled<V> power_integral(V index, V log_lo, V log_width) {
   return result;
 }
 
-inline constexpr ParameterInfo photon_index = {"PhoIndex", "", -3, 10, uniform(-1, 5)};
+inline constexpr ParameterInfo photon_index = {"PhoIndex", "", -steepest, steepest, uniform(-1, 5)};
 inline constexpr ParameterInfo norm_at_1_kev = norm("photons/cm2/s/keV", loguniform(1e-10, 1e3));
 
 struct Powerlaw : Component {

@@ -40,7 +40,7 @@ struct Student : Component {
       "student",
       ComponentKind::line,
       "K x Student's t density of scale Sigma, with Dof degrees of freedom",
-      {line_energy, line_sigma, {"Dof", "", 1, 100, fixed_at(4), true}, line_norm}};
+      {line_energy, line_sigma, {"Dof", "", 0.01, 1e6, fixed_at(4), true}, line_norm}};
 
   template <class V, class T>
   static AUGSPEC_INLINE Scaled<V> evaluate(const Arguments<V>& p, const Bin<T>& bin, const T*) {

@@ -48,8 +48,10 @@ def _prepare(
     items = list(spectra) if isinstance(spectra, list | tuple) else [spectra] if spectra else []
     if not any(isinstance(item, Observation) for item in items):
         return arguments(command, {"spectrum": items, "model": model, **options}), []
-    if options.keys() & {"rmf", "arf", "bkg", "row"}:
-        raise InputError("rmf, arf, bkg and row are for files. Give them to Observation.read.")
+    if options.keys() & {"rmf", "arf", "bkg", "row", "ignore_bad"}:
+        raise InputError(
+            "rmf, arf, bkg, row and ignore_bad are for files. Give them to Observation.read."
+        )
     read = [item if isinstance(item, Observation) else Observation.read(item) for item in items]
     return arguments(command, {"model": model, **options}), [item.core for item in read]
 
@@ -107,7 +109,7 @@ def predict(spectra: Spectra = None, model: str | None = None, **options: Any) -
 def _instrument(template: File | Observation | None, options: dict[str, Any]) -> _core.Observation:
     if template is None or isinstance(template, Observation):
         return _core.synthetic() if template is None else template.core
-    files = {key: options.get(key) for key in ("rmf", "arf", "bkg", "row")}
+    files = {key: options.get(key) for key in ("rmf", "arf", "bkg", "row", "ignore_bad")}
     return Observation.read(template, **files).core
 
 

@@ -47,7 +47,7 @@ class Observation:
 
     @classmethod
     def read(cls, file: File, **options: Any) -> "Observation":
-        """Takes `rmf`, `arf`, `bkg` and `row`."""
+        """Takes `rmf`, `arf`, `bkg`, `row` and `ignore_bad`."""
         return cls(_core.read(arguments("sample", {"spectrum": file, **options}))[0])
 
     @classmethod

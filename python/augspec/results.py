@@ -3,6 +3,7 @@
 import html
 import json
 import os
+import re
 import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -100,7 +101,10 @@ class Posterior(Result):
         self._origin.save(os.fspath(file), overwrite, pointwise)
 
     def to_arviz(self, pointwise: bool = False) -> Any:
-        """With `pointwise`, it has what `arviz.loo` and `arviz.plot_ppc` need."""
+        """An InferenceData for ArviZ 0.x, and a DataTree for ArviZ 1.
+
+        With `pointwise`, it has what `arviz.loo` and the predictive plots need.
+        """
         import arviz
 
         with tempfile.TemporaryDirectory() as folder:
@@ -109,8 +113,11 @@ class Posterior(Result):
                 file.write_bytes(self._origin)
             else:
                 self.save(file, pointwise=pointwise)
-            with arviz.rc_context({"data.load": "eager"}):
-                return arviz.from_netcdf(file)
+            if arviz.__version__.startswith("0."):
+                with arviz.rc_context({"data.load": "eager"}):
+                    return arviz.from_netcdf(file)
+            with arviz.from_netcdf(file) as tree:
+                return tree.load()
 
 
 @dataclass(repr=False, eq=False)
@@ -127,6 +134,13 @@ class Catalog(Result):
         return self.table
 
 
+def _from_fits_text(cell: bytes | str) -> str:
+    """Undoes the escapes of what is not ASCII. Files from augspec 0.1 may hold raw UTF-8."""
+    text = cell.decode(errors="replace") if isinstance(cell, bytes) else cell
+    escape = r"\\(u[0-9a-fA-F]{4}|U00(?:0[0-9a-fA-F]|10)[0-9a-fA-F]{4})"
+    return re.sub(escape, lambda found: chr(int(found[1][1:], 16)), text)
+
+
 def read_catalog(file: File) -> Any:
     from astropy.table import Table
 
@@ -134,7 +148,8 @@ def read_catalog(file: File) -> Any:
         texts = dict.fromkeys(("id", "status", "message"), str)
         return Table.read(file, format="ascii.csv", converters=texts, encoding="utf-8")
     table = Table.read(file, format="fits", mask_invalid=False, unit_parse_strict="silent")
-    table.convert_bytestring_to_unicode()
+    for name in {"id", "status", "message"} & set(table.colnames):
+        table[name] = [_from_fits_text(cell) for cell in np.asarray(table[name]).tolist()]
     return table
 
 

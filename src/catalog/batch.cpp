@@ -1,10 +1,14 @@
 #include "augspec/batch.hpp"
 
 #include <fmt/ranges.h>
+#include <unistd.h>
+
+#include <fstream>
 
 #include "src/catalog/ranks.hpp"
 #include "src/catalog/result_table.hpp"
 #include "src/catalog/settings.hpp"
+#include "src/catalog/work_list.hpp"
 #include "src/output/atomic_file.hpp"
 #include "src/run/cuda_module.hpp"
 #include "src/text/text.hpp"
@@ -27,13 +31,17 @@ struct Job {
     return std::to_string(std::hash<std::string>()(fmt::format("{}", header.settings)));
   }
 
-  /// A GPU is checked on the first source that can be read.
-  Workers& start(std::uint64_t seed) {
+  /// A GPU is checked on the first source that can be read, of those that `candidate` gives.
+  Workers& start(std::uint64_t seed,
+                 const std::function<std::optional<std::uint64_t>(std::size_t)>& candidate) {
     std::optional<Problem> first;
     const auto sources = static_cast<double>(catalog.size());
-    const bool may_use_gpu = run.device != Device::cpu;
-    for (std::size_t source = 0; source < catalog.size() && !first && may_use_gpu; ++source) {
-      first = loader.load(source).problem;
+    for (std::size_t k = 0; !first && run.device != Device::cpu; ++k) {
+      const std::optional<std::uint64_t> source = candidate(k);
+      if (!source) {
+        break;
+      }
+      first = loader.load(*source).problem;
     }
     devices = choose_devices(run.device, first ? &*first : nullptr, options.sampling.chains,
                              sources, load_gpus);
@@ -52,11 +60,21 @@ struct Job {
 
 /// Leaves the journal ready for this run: as it is if it is this run's, and new otherwise.
 void resume_or_restart(Journal& journal, Job& job, const fs::path& out) {
-  const std::optional<JournalHeader>& old = journal.header();
-  const bool afresh = !old || (journal.finished() && (job.options.overwrite || !exists(out)));
+  const bool overwrite = job.options.overwrite;
+  if (journal.lost_its_header() && !overwrite) {
+    refuse(
+        "the header of {} is damaged, so its results cannot be used.\nMove it away, or give "
+        "--overwrite to start again.",
+        quote(journal_of(out).string()));
+  }
+  std::optional<JournalHeader> old = journal.header();
+  if (old && old->settings["catalogue"] == job.catalog.first_release_fingerprint()) {
+    old->settings["catalogue"] = job.catalog.fingerprint();
+  }
+  const bool afresh = !old || (journal.finished() && overwrite);
   job.header.seed = job.run.seed.value_or(afresh ? fresh_seed() : old->seed);
   const std::string difference = afresh ? "" : first_difference(*old, job.header);
-  if (!difference.empty() && !job.options.overwrite && (journal.count() > 0)) {
+  if (!difference.empty() && !overwrite && (journal.count() > 0)) {
     refuse(
         "{} holds {} results of a run with other settings: {}.\n"
         "Repeat that command to go on with it, or give --overwrite to start again.",
@@ -64,9 +82,9 @@ void resume_or_restart(Journal& journal, Job& job, const fs::path& out) {
   }
   if (afresh || !difference.empty()) {
     for (const fs::path& file : result_files(out, job.header)) {
-      check_writable(file, job.options.overwrite);
+      check_writable(file, overwrite);
     }
-    journal.restart(job.header);
+    journal.restart(job.header, checksum_of_file(out));
   }
 }
 
@@ -82,61 +100,135 @@ void report_progress(const RunOptions& run, const BatchReport& report, std::size
   }
 }
 
-void fill_journal(Job& job, Journal& journal, Dispatcher& dispatcher, BatchReport& report) {
-  std::uint64_t cursor = 0;
+void check_interrupt(const RunOptions& run) {
+  if (run.interrupt != nullptr && run.interrupt->load()) {
+    throw Interrupted();
+  }
+}
+
+void fit_together(Job& job, WorkList& work, Journal& journal, Dispatcher& dispatcher,
+                  BatchReport& report) {
+  std::span<const std::uint64_t> left = work.together;
+  std::size_t done = report.resumed;
   const auto next = [&](std::size_t wanted) {
-    std::vector<std::uint64_t> sources;
-    for (; cursor < job.catalog.size() && sources.size() < wanted; ++cursor) {
-      if (job.header.owns(cursor) && !journal.has(cursor)) {
-        sources.push_back(cursor);
-      }
-    }
-    return sources;
+    const auto sources = left.first(std::min(wanted, left.size()));
+    left = left.subspan(sources.size());
+    journal.mark_started(sources);
+    return std::vector<std::uint64_t>(sources.begin(), sources.end());
   };
-  const auto keep = [&](std::string_view row) { journal.add(row); };
-  Workers& workers = job.start(job.header.seed);
+  const auto keep = [&](std::string_view packed) {
+    // The memory may have gone to another source.
+    if (const ResultRow row = unpack_row(packed); row.message == out_of_memory_message) {
+      work.alone.push_back(row.source);
+    } else {
+      journal.add(packed);
+      ++done;
+    }
+  };
+  Workers& workers = job.start(job.header.seed, [&](std::size_t k) -> std::optional<std::uint64_t> {
+    if (k == left.size()) {
+      return std::nullopt;
+    }
+    journal.mark_started(left.subspan(k, 1));
+    return left[k];
+  });
   report.device = job.devices.backends.front()->device();
   report.warnings.insert(report.warnings.end(), job.devices.warnings.begin(),
                          job.devices.warnings.end());
   const std::string fingerprint = job.fingerprint();
   for (const Stopwatch clock; !workers.finished() || !dispatcher.finished();) {
-    if (job.run.interrupt != nullptr && job.run.interrupt->load()) {
-      throw Interrupted();
-    }
+    check_interrupt(job.run);
     workers.give(next(workers.wanted()));
-    if (cursor == job.catalog.size()) {
+    if (left.empty()) {
       workers.close();
     }
     std::ranges::for_each(workers.take_results(), keep);
     dispatcher.serve(job.header.seed, fingerprint, next, keep);
     journal.sync(false);
-    report_progress(job.run, report, journal.count(), clock.seconds());
+    report_progress(job.run, report, done, clock.seconds());
   }
 }
 
-void add_counts(const Journal& journal, BatchReport& report) {
-  report.ok += journal.count(Status::ok);
-  report.not_converged += journal.count(Status::not_converged);
-  report.failed += journal.count(Status::failed);
+double resident_bytes() {
+  double pages = 0;
+  std::ifstream("/proc/self/statm") >> pages >> pages;
+  return pages * static_cast<double>(sysconf(_SC_PAGESIZE));
 }
 
-std::size_t shard_size(const JournalHeader& header) {
-  return (header.sources + header.shards - header.shard) / header.shards;
+/// With nothing else in hand, the journal can tell the next run which source killed this one.
+void fit_alone(Job& job, std::uint64_t source, Journal& journal, BatchReport& report) {
+  constexpr double telling_growth = 128e6;  // bytes; an ordinary source takes a few megabytes
+  journal.mark_alone(source);
+  const double before = resident_bytes();
+  Workers& workers = job.workers.emplace(job.loader, job.options, job.run, job.devices);
+  workers.give(std::array{source});
+  workers.close();
+  for (bool grew = false; !workers.finished();) {
+    check_interrupt(job.run);
+    for (const std::string& row : workers.take_results()) {
+      journal.add(row);
+      grew = true;
+    }
+    if (!grew && resident_bytes() > before + telling_growth) {
+      journal.mark_memory_growth(source);
+      grew = true;
+    }
+  }
+  if (const ResultRow row = journal.row(source); row.message == out_of_memory_message) {
+    report.warnings.push_back(fmt::format("source {} failed: {}", quote(row.id), row.message));
+  }
+}
+
+/// Writes the table if it is missing or out of date. One that the user has changed is kept too.
+void update_results(const Job& job, const fs::path& out, Journal& journal, BatchReport& report) {
+  report.files = result_files(out, job.header);
+  if (journal.finished() &&
+      std::ranges::all_of(report.files, [](const fs::path& file) { return exists(file); })) {
+    return;
+  }
+  const std::optional<std::uint64_t> before = checksum_of_file(out);
+  fs::path kept;
+  if (before && before != journal.table_checksum() && !job.options.overwrite) {
+    for (int k = 1; kept.empty() || exists(kept); ++k) {
+      kept = fmt::format("{}.{}", follow_links(out).string(), k);
+    }
+    fs::copy_file(out, kept);
+  }
+  write_results(out, std::array{static_cast<const Journal*>(&journal)});
+  journal.mark_finished(checksum_of_file(out).value_or(0));
+  if (!kept.empty() && before == journal.table_checksum()) {
+    fs::remove(kept);
+  } else if (!kept.empty()) {
+    report.warnings.push_back(
+        fmt::format("{} may have been changed since it was written, so a copy is kept as {}.",
+                    quote(out.string()), quote(kept.filename().string())));
+  }
 }
 
 }  // namespace
 
 BatchReport batch(const fs::path& catalog, const fs::path& out, const BatchOptions& options,
                   const RunOptions& run) {
+  // Ranks that were each given a shard of their own do not work together.
+  Cluster* cluster =
+      options.cluster != nullptr &&
+              all_ranks_say(*options.cluster, fmt::format("{}/{}", options.shard, options.shards))
+          ? options.cluster
+          : nullptr;
   std::optional<Job> job;
-  if (options.cluster != nullptr && options.cluster->rank() > 0) {
+  if (cluster != nullptr && cluster->rank() > 0) {
     work_for_rank_zero(
-        *options.cluster, [&] { return job.emplace(catalog, options, run).fingerprint(); },
-        [&](std::uint64_t seed) -> Workers& { return job->start(seed); }, run.interrupt);
+        *cluster, [&] { return job.emplace(catalog, options, run).fingerprint(); },
+        [&](std::uint64_t seed) -> Workers& {
+          return job->start(seed, [&](std::size_t k) {
+            return k < job->catalog.size() ? std::optional<std::uint64_t>(k) : std::nullopt;
+          });
+        },
+        run.interrupt);
     return {};
   }
   const Stopwatch clock;
-  Dispatcher dispatcher(options.cluster);
+  Dispatcher dispatcher(cluster);
   job.emplace(catalog, options, run);
   for (const fs::path& file : result_files(out, job->header)) {
     std::error_code ignored;
@@ -147,75 +239,33 @@ BatchReport batch(const fs::path& catalog, const fs::path& out, const BatchOptio
   }
   Journal journal(journal_of(out), true);
   resume_or_restart(journal, *job, out);
-
-  BatchReport report = {.sources = shard_size(job->header),
-                        .resumed = journal.count(),
+  WorkList work;
+  with_threads(run.threads,
+               [&] { work = plan_work(job->catalog, job->loader, options.retry_killed, journal); });
+  BatchReport report = {.sources = journal.sources(),
+                        .resumed = journal.sources() - work.together.size() - work.alone.size(),
                         .seed = job->header.seed,
                         .warnings = job->catalog.warnings()};
+  report.warnings.insert(report.warnings.end(), journal.warnings().begin(),
+                         journal.warnings().end());
+  report.warnings.insert(report.warnings.end(), work.warnings.begin(), work.warnings.end());
   try {
-    if (journal.count() < report.sources) {
-      fill_journal(*job, journal, dispatcher, report);
+    if (report.resumed < report.sources) {
+      fit_together(*job, work, journal, dispatcher, report);
+    }
+    for (const std::uint64_t source : work.alone) {
+      fit_alone(*job, source, journal, report);
     }
   } catch (const Interrupted&) {
     report.interrupted = true;
   }
   job->workers.reset();
+  journal.mark_stopped();
   journal.sync(true);
   if (!report.interrupted) {
-    report.files = result_files(out, job->header);
-    if (!journal.finished()) {
-      write_results(out, std::array{static_cast<const Journal*>(&journal)});
-      journal.mark_finished();
-    }
+    update_results(*job, out, journal, report);
   }
   add_counts(journal, report);
-  report.seconds = clock.seconds();
-  return report;
-}
-
-BatchReport merge_shards(std::span<const fs::path> parts, const fs::path& out, bool overwrite) {
-  const Stopwatch clock;
-  if (parts.empty()) {
-    refuse(
-        "no shards are given.\nName the output of each, as in: augspec merge part*.fits --out "
-        "all.fits");
-  }
-  std::deque<Journal> journals;
-  std::vector<const Journal*> ordered(parts.size());
-  BatchReport report;
-  for (const fs::path& part : parts) {
-    const Journal& journal =
-        journals.emplace_back(part.extension() == ".journal" ? part : journal_of(part), false);
-    if (!journal.header() || journal.count() < shard_size(*journal.header())) {
-      refuse("the shard {} is not complete.\nRun its command again.", quote(part.string()));
-    }
-    JournalHeader like_first = *journal.header();
-    const JournalHeader& first = *journals.front().header();
-    if (like_first.shards != parts.size() || ordered[like_first.shard - 1] != nullptr) {
-      refuse("{} is shard {} of {}, and {} files are given.\nName each shard once.",
-             quote(part.string()), like_first.shard, like_first.shards, parts.size());
-    }
-    ordered[like_first.shard - 1] = &journal;
-    like_first.shard = first.shard;
-    if (std::exchange(like_first.seed, first.seed) != first.seed && report.warnings.empty()) {
-      report.warnings.emplace_back(
-          "the shards have different seeds, so no one seed repeats the whole; give each the same "
-          "--seed.");
-    }
-    if (const std::string difference = first_difference(first, like_first); !difference.empty()) {
-      refuse("{} is from another run than {}: {}.", quote(part.string()),
-             quote(parts.front().string()), difference);
-    }
-    add_counts(journal, report);
-  }
-  const JournalHeader& header = *ordered.front()->header();
-  report.files = result_files(out, header);
-  for (const fs::path& file : report.files) {
-    check_writable(file, overwrite);
-  }
-  write_results(out, ordered);
-  report.sources = report.resumed = header.sources;
-  report.seed = header.seed;
   report.seconds = clock.seconds();
   return report;
 }

@@ -1,12 +1,12 @@
 #include "src/catalog/catalog.hpp"
 
-#include <zlib.h>
-
 #include <algorithm>
 #include <cmath>
 #include <fstream>
 
 #include "src/catalog/csv.hpp"
+#include "src/catalog/file_stamp.hpp"
+#include "src/catalog/remark_rows.hpp"
 #include "src/ogip/fits_reader.hpp"
 #include "src/text/decode.hpp"
 #include "src/text/text.hpp"
@@ -26,8 +26,12 @@ std::string magic_of(const std::filesystem::path& file) {
   return start;
 }
 
+std::string fingerprint_of(std::size_t bytes, std::uint32_t checksum) {
+  return fmt::format("{} bytes, CRC {:08x}", bytes, checksum);
+}
+
 /// The single-valued columns of the first table that lists spectra.
-std::string fits_as_csv(const std::filesystem::path& file) {
+std::string fits_as_csv(const std::filesystem::path& file, std::string& first_release_fingerprint) {
   FitsReader reader(file);
   const auto table = std::ranges::find_if(reader.tables(), [&](int hdu) {
     reader.select(hdu);
@@ -38,19 +42,29 @@ std::string fits_as_csv(const std::filesystem::path& file) {
         "has no table with the columns id and spectrum.\nGive a catalogue of spectra.");
   }
   std::vector<FitsReader::Column> columns = reader.columns();
-  std::erase_if(columns, [](const FitsReader::Column& c) {
-    return !c.text && (c.repeat != 1 || c.variable);
-  });
+  std::erase_if(
+      columns, [](const FitsReader::Column& c) { return !c.text && !c.variable && c.repeat != 1; });
   std::string text;
+  std::size_t old_bytes = 0;
+  std::uint32_t old_checksum = 0;
   for (std::int64_t row = -1; row < reader.rows(); ++row) {
+    std::string old_line;
     for (const FitsReader::Column& column : columns) {
-      text += csv_cell(row < 0 ? column.name : reader.cell_as_text(column, row)) + ',';
+      const std::string cell =
+          csv_cell(row < 0 ? column.name : reader.cell_as_text(column, row)) + ',';
+      text += cell;
+      if (column.text || !column.variable) {
+        old_line += row >= 0 && (column.type == TLOGICAL || column.type == TBIT) ? "," : cell;
+      }
     }
     text += '\n';
+    old_bytes += old_line.size() + 1;
+    old_checksum = checksum_of(old_line + '\n', old_checksum);
     if (text.size() > max_catalog_bytes) {
       refuse("{} is larger than the limit of {} GiB.", reader.name(), max_catalog_bytes >> 30);
     }
   }
+  first_release_fingerprint = fingerprint_of(old_bytes, old_checksum);
   return text;
 }
 
@@ -66,7 +80,7 @@ Catalog::Catalog(const std::filesystem::path& file) : file_(file) {
     refuse("{} is a workbook.\nSave it as CSV.", quote(file.string()));
   }
   text_ = magic == "SIMPLE  =" || magic.starts_with("\x1f\x8b")
-              ? fits_as_csv(file)
+              ? fits_as_csv(file, first_release_fingerprint_)
               : read_text_file(file, "the catalogue", max_catalog_bytes);
   if (const std::size_t odd = find_invalid_utf8(text_); odd != std::string::npos) {
     warnings_.push_back(
@@ -97,6 +111,8 @@ std::size_t Catalog::find_header() {
           std::ranges::count(text, '"') % 2 == 0 ? read_csv_row(text, start, separator) : Row();
       if (find_column("id") && find_column("spectrum")) {
         separator_ = separator;
+        id_column_ = *find_column("id");
+        spectrum_column_ = *find_column("spectrum");
         return end;
       }
     }
@@ -106,8 +122,24 @@ std::size_t Catalog::find_header() {
       "no line names the columns id and spectrum.\nStart it with a header such as: id,spectrum,z");
 }
 
+void Catalog::note_remark(const Row& row, std::size_t start) {
+  constexpr std::size_t most_named = 5;
+  const bool below_header = starts_.size() == remarks_.size();
+  const std::string_view kind = remark_kind(row, id_column_, spectrum_column_, below_header);
+  std::error_code ignored;
+  if (kind.empty() || is_regular_file(path(row[spectrum_column_]), ignored)) {
+    return;
+  }
+  remarks_.insert(static_cast<std::uint32_t>(starts_.size()));
+  if (remarks_.size() <= most_named) {
+    warnings_.push_back(fmt::format(
+        "a row of {} holds {}, and is no source: {}.", quote(file_.string()), kind,
+        quote(trim(std::string_view(text_).substr(start, next_line(text_, start) - start)))));
+  }
+}
+
 void Catalog::index_rows(std::size_t position) {
-  const std::size_t id = *find_column("id");
+  const std::size_t id = id_column_;
   std::vector<std::pair<std::size_t, std::uint32_t>> hashes;
   while (position < text_.size()) {
     const std::size_t start = position;
@@ -124,10 +156,11 @@ void Catalog::index_rows(std::size_t position) {
     if (row[id].size() > longest_id) {
       refuse("the id {} is longer than the limit of {} characters.", quote(row[id]), longest_id);
     }
+    note_remark(row, start);
     hashes.emplace_back(std::hash<std::string>()(row[id]), starts_.size());
     starts_.push_back(static_cast<std::uint32_t>(start));
   }
-  if (starts_.empty()) {
+  if (starts_.size() == remarks_.size()) {
     refuse("it lists no sources.");
   }
 
@@ -213,8 +246,11 @@ std::filesystem::path Catalog::path(const std::string& cell) const {
 }
 
 std::string Catalog::fingerprint() const {
-  return fmt::format("{} bytes, CRC {:08x}", text_.size(),
-                     crc32_z(0, reinterpret_cast<const Bytef*>(text_.data()), text_.size()));
+  return fingerprint_of(text_.size(), checksum_of(text_));
+}
+
+std::string Catalog::first_release_fingerprint() const {
+  return first_release_fingerprint_.empty() ? fingerprint() : first_release_fingerprint_;
 }
 
 }  // namespace augspec

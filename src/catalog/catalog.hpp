@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <filesystem>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -20,6 +21,10 @@ class Catalog {
 
   /// Sources are numbered in the order of their first rows.
   [[nodiscard]] std::size_t size() const { return firsts_.size(); }
+  /// False for a row of units or of totals. It keeps its number, so that the others keep theirs.
+  [[nodiscard]] bool is_source(std::size_t source) const {
+    return !remarks_.contains(firsts_[source]);
+  }
   /// The rows that have the source's id, each with at least as many cells as there are columns.
   [[nodiscard]] std::vector<Row> rows(std::size_t source) const;
 
@@ -35,20 +40,26 @@ class Catalog {
 
   /// It changes when the contents do.
   [[nodiscard]] std::string fingerprint() const;
+  /// As augspec 0.1 had it, which left out a FITS table's logical and variable-length columns.
+  [[nodiscard]] std::string first_release_fingerprint() const;
   [[nodiscard]] const std::vector<std::string>& warnings() const { return warnings_; }
 
  private:
   std::size_t find_header();
   void index_rows(std::size_t position);
+  void note_remark(const Row& row, std::size_t start);
   [[nodiscard]] Row row_at(std::size_t position) const;
 
   std::filesystem::path file_;
   std::string text_;
   char separator_ = ',';
   std::vector<std::string> columns_;
+  std::size_t id_column_ = 0, spectrum_column_ = 0;
   std::vector<std::uint32_t> starts_;  ///< By row: where it is in the text,
   std::vector<std::uint32_t> nexts_;   ///< and the next row with its id, or 0.
   std::vector<std::uint32_t> firsts_;  ///< By source.
+  std::set<std::uint32_t> remarks_;    ///< The rows that are no sources.
+  std::string first_release_fingerprint_;
   std::vector<std::string> warnings_;
 };
 

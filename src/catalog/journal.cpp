@@ -1,10 +1,4 @@
-// After the magic line come records: a length and a CRC-32 of four bytes each, then that many
-// bytes, of which the first is 'H' for the header, 'R' for a row or 'F' for the finish.
 #include "src/catalog/journal.hpp"
-
-#include <fcntl.h>
-#include <sys/file.h>
-#include <zlib.h>
 
 #include "src/output/atomic_file.hpp"
 #include "src/text/text.hpp"
@@ -12,17 +6,20 @@
 namespace augspec {
 namespace {
 
-constexpr std::string_view magic = "augspec journal 1\n";
 constexpr std::uint64_t most_sources = 500'000'000;
 
-struct Frame {
-  std::uint32_t size, checksum;
+/// A record's first byte. A reader passes over the kinds that it does not know.
+enum RecordKind : char {
+  header_record = 'H',
+  row_record = 'R',
+  no_source_record = 'N',
+  started_record = 'S',
+  alone_record = 'A',
+  memory_record = 'M',
+  stopped_record = 'C',
+  replaceable_table_record = 'T',
+  finished_record = 'F',
 };
-
-std::uint32_t checksum_of(std::string_view bytes) {
-  return static_cast<std::uint32_t>(
-      crc32_z(0, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size()));
-}
 
 JournalHeader unpack_header(Unpacker unpacker) {
   JournalHeader header = {
@@ -40,120 +37,135 @@ JournalHeader unpack_header(Unpacker unpacker) {
 }  // namespace
 
 std::filesystem::path journal_of(const std::filesystem::path& out) {
-  return weakly_canonical(absolute(out)).string() + ".journal";
+  return follow_links(out).string() + ".journal";
 }
 
-Journal::Journal(const std::filesystem::path& file, bool create)
-    : file_(file),
-      descriptor_(
-          open(file.c_str(), O_RDWR | O_APPEND | O_CLOEXEC | (create ? O_CREAT : 0), 0666)) {
-  const std::string name = quote(file.string());
-  if (descriptor_.get() < 0) {
-    refuse("cannot open {}: {}.", name, last_system_error());
-  }
-  // The lock goes with the process, however that ends.
-  if (flock(descriptor_.get(), LOCK_EX | LOCK_NB) != 0) {
-    refuse("{}\nWait for it, or choose another --out.",
-           errno == EWOULDBLOCK ? fmt::format("another run is writing {}.", name)
-                                : fmt::format("cannot lock {}: {}.", name, last_system_error()));
-  }
-  size_ = lseek(descriptor_.get(), 0, SEEK_END);
-  std::string start(std::min<std::size_t>(size_, magic.size()), '\0');
-  if (pread(descriptor_.get(), start.data(), start.size(), 0) < 0 || !magic.starts_with(start)) {
-    refuse(
-        "{} is not a journal that this release of augspec can read.\nMove it away, or choose "
-        "another --out.",
-        name);
-  }
-  std::uint64_t offset = start.size();
-  for (auto record = record_at(offset); record; record = record_at(offset)) {
-    note(*record, offset);
-    offset += sizeof(Frame) + record->size();
-  }
-  if (offset < size_ && ftruncate(descriptor_.get(), static_cast<off_t>(offset)) != 0) {
-    refuse("cannot repair {}: {}.", name, last_system_error());
-  }
-  size_ = offset;
+Journal::Journal(const std::filesystem::path& file, bool writer) : records_(file, writer) {
+  records_.scan([&](std::string_view record, std::uint64_t offset) { note(record, offset); });
 }
 
-std::optional<std::string> Journal::record_at(std::uint64_t offset) const {
-  const auto read_at = [&](void* to, std::size_t bytes, std::uint64_t at) {
-    // A read that fails must not pass for the end, or good records would be cut off.
-    if (pread(descriptor_.get(), to, bytes, static_cast<off_t>(at)) !=
-        static_cast<ssize_t>(bytes)) {
-      throw std::runtime_error(
-          fmt::format("cannot read {}: {}.", quote(file_.string()), last_system_error()));
-    }
-  };
-  Frame frame = {};
-  if (offset + sizeof frame <= size_) {
-    read_at(&frame, sizeof frame, offset);
-  }
-  if (frame.size == 0 || offset + sizeof frame + frame.size > size_) {
-    return std::nullopt;
-  }
-  std::string record(frame.size, '\0');
-  read_at(record.data(), record.size(), offset + sizeof frame);
-  return checksum_of(record) == frame.checksum ? std::optional(std::move(record)) : std::nullopt;
+void Journal::set_state(std::uint64_t source, std::uint8_t state) {
+  --counts_.at(std::exchange(states_.at(source), state));
+  ++counts_.at(state);
+  deaths_.erase(source);
+  finished_ = false;
 }
 
 void Journal::note(std::string_view record, std::uint64_t offset) {
   Unpacker body(record.substr(1));
-  if (record.front() == 'H') {
-    header_ = unpack_header(body);
-    offsets_.assign(header_->sources, 0);
-    counts_ = {};
-  } else if (record.front() == 'R') {
-    const std::uint64_t source = body.number();
-    counts_.at(body.number()) += offsets_.at(source) == 0 ? 1 : 0;
-    offsets_[source] = offset;
+  if (!header_ && record.front() != header_record) {
+    orphans_ = true;
+    return;
   }
-  finished_ = record.front() == 'F';
+  switch (record.front()) {
+    case header_record:
+      header_ = unpack_header(body);
+      offsets_.assign(header_->sources, 0);
+      states_.assign(header_->sources, no_row);
+      counts_ = {0, 0, 0, header_->sources, 0};
+      break;
+    case row_record: {
+      const std::uint64_t source = body.number();
+      set_state(source, std::min<std::uint64_t>(body.number(), no_row - 1));
+      offsets_[source] = offset;
+      break;
+    }
+    case no_source_record:
+      set_state(body.number(), skipped);
+      break;
+    case started_record:
+      while (!body.empty()) {
+        ++deaths_[body.number()].in_company;  // until its row comes
+      }
+      break;
+    case alone_record:
+      ++deaths_[body.number()].alone;
+      break;
+    case memory_record:
+      deaths_[body.number()].memory_grew = true;
+      break;
+    case stopped_record:
+      deaths_.clear();
+      break;
+    case finished_record:
+    case replaceable_table_record:
+      finished_ = record.front() == finished_record;
+      table_checksum_ = body.empty() ? std::nullopt : std::optional(body.number());
+      break;
+    default:
+      break;
+  }
 }
 
 void Journal::append(char kind, std::string_view body) {
   const std::string record = kind + std::string(body);
-  const Frame frame = {static_cast<std::uint32_t>(record.size()), checksum_of(record)};
-  write_all(descriptor_.get(),
-            std::string(reinterpret_cast<const char*>(&frame), sizeof frame) + record, file_);
-  note(record, std::exchange(size_, size_ + sizeof frame + record.size()));
+  note(record, records_.append(record));
 }
 
 ResultRow Journal::row(std::uint64_t source) const {
-  return unpack_row(std::string_view(record_at(offsets_[source]).value()).substr(1));
+  return unpack_row(std::string_view(records_.record_at(offsets_[source]).value()).substr(1));
 }
 
-void Journal::restart(const JournalHeader& header) {
-  if (ftruncate(descriptor_.get(), 0) != 0) {
-    refuse("cannot clear {}: {}.", quote(file_.string()), last_system_error());
-  }
-  write_all(descriptor_.get(), magic, file_);
-  size_ = magic.size();
+void Journal::restart(const JournalHeader& header, std::optional<std::uint64_t> table_checksum) {
+  records_.clear();
+  deaths_.clear();
+  table_checksum_.reset();
+  finished_ = false;
   Packer packer;
   packer.number(header.seed).number(header.sources).number(header.shard).number(header.shards);
   for (const auto& [key, value] : header.settings) {
     packer.text(key).text(value);
   }
-  append('H', packer.bytes());
+  append(header_record, packer.bytes());
+  append(header_record, packer.bytes());  // twice, since no row can be used without it
+  if (table_checksum) {
+    append(replaceable_table_record, Packer().number(*table_checksum).bytes());
+  }
   sync(true);
 }
 
 void Journal::add(std::string_view packed_row) {
-  append('R', packed_row);
+  const std::uint64_t source = Unpacker(packed_row).number();
+  if (!has(source) || pack(row(source)) != packed_row) {
+    append(row_record, packed_row);
+  }
 }
 
-void Journal::mark_finished() {
-  append('F', "");
+void Journal::skip(std::uint64_t source) {
+  append(no_source_record, Packer().number(source).bytes());
+}
+
+void Journal::mark_started(std::span<const std::uint64_t> sources) {
+  Packer packer;
+  std::ranges::for_each(sources, [&](std::uint64_t source) { packer.number(source); });
+  if (!sources.empty()) {
+    append(started_record, packer.bytes());
+  }
+}
+
+void Journal::mark_alone(std::uint64_t source) {
+  append(alone_record, Packer().number(source).bytes());
+}
+
+void Journal::mark_memory_growth(std::uint64_t source) {
+  append(memory_record, Packer().number(source).bytes());
+}
+
+void Journal::mark_stopped() {
+  if (!deaths_.empty()) {
+    append(stopped_record, "");
+  }
+}
+
+void Journal::mark_finished(std::uint64_t table_checksum) {
+  append(finished_record, Packer().number(table_checksum).bytes());
   sync(true);
 }
 
 void Journal::sync(bool now) {
   if (now || since_sync_.seconds() > 5) {
     since_sync_ = {};
-    if (fdatasync(descriptor_.get()) != 0) {
-      throw std::runtime_error(
-          fmt::format("cannot write {}: {}.", quote(file_.string()), last_system_error()));
-    }
+    records_.sync();
   }
 }
 

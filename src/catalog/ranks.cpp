@@ -69,6 +69,21 @@ RankState work_until_done(Cluster& cluster, const std::string& fingerprint,
 
 }  // namespace
 
+bool all_ranks_say(Cluster& cluster, const std::string& text) {
+  if (cluster.rank() > 0) {
+    cluster.send(0, text);
+    return await_answer(cluster) == "same";
+  }
+  bool same = true;
+  for (int rank = 1; rank < cluster.size(); ++rank) {
+    same = await_answer(cluster) == text && same;
+  }
+  for (int rank = 1; rank < cluster.size(); ++rank) {
+    cluster.send(rank, same ? "same" : "different");
+  }
+  return same;
+}
+
 Dispatcher::~Dispatcher() {
   try {
     for (; present_ > 0; rest_a_moment()) {

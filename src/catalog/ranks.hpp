@@ -8,6 +8,9 @@
 
 namespace augspec {
 
+/// Whether every rank gives the same text. All must call it, before any other message.
+bool all_ranks_say(Cluster& cluster, const std::string& text);
+
 /// Rank 0's side. With no cluster it has nothing to do.
 class Dispatcher {
  public:

@@ -103,6 +103,8 @@ void ResultRow::take(const Problem& problem, const Fit& fit) {
 
 void ResultRow::fail(std::string_view cause) {
   status = Status::failed;
+  numbers = draws = {};
+  inputs.clear();
   message = printable(cause.substr(0, std::min(cause.find('\n'), longest_message)));
 }
 
@@ -155,6 +157,9 @@ std::string pack(const ResultRow& row) {
                  column.values.size() * sizeof(double)});
     }
   }
+  for (const FileStamp& input : row.inputs) {
+    packer.text(input.name).number(input.status).number(input.contents);
+  }
   return packer.bytes();
 }
 
@@ -174,6 +179,9 @@ ResultRow unpack_row(std::string_view bytes) {
       column.values.resize(values.size() / sizeof(double));
       std::memcpy(column.values.data(), values.data(), column.values.size() * sizeof(double));
     }
+  }
+  while (!unpacker.empty()) {
+    row.inputs.push_back({std::string(unpacker.text()), unpacker.number(), unpacker.number()});
   }
   return row;
 }

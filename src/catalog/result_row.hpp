@@ -2,6 +2,7 @@
 #pragma once
 
 #include "augspec/fit.hpp"
+#include "src/catalog/file_stamp.hpp"
 
 namespace augspec {
 
@@ -11,6 +12,12 @@ std::string to_string(Status status);
 
 /// A parameter's name as a column's: "wabs.nH" becomes "wabs_nH", and "a.x[2]" becomes "a_x_2".
 std::string column_name(std::string_view name);
+
+/// The messages of sources that failed for the machine's sake.
+inline constexpr std::string_view out_of_memory_message = "it needs more memory than there is.";
+inline constexpr std::string_view killed_message =
+    "the run was killed while on this source alone, most likely for want of memory; try it again "
+    "with --retry-killed.";
 
 struct ResultRow {
   struct Column {
@@ -24,6 +31,7 @@ struct ResultRow {
   std::string message;
   std::vector<Column> numbers;  ///< With one value each.
   std::vector<Column> draws;
+  std::vector<FileStamp> inputs;  ///< Empty in a row that augspec 0.1 wrote.
 
   void take(const Problem& problem, const Posterior& posterior, int kept_draws);
   void take(const Problem& problem, const Fit& fit);

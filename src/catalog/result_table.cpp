@@ -4,6 +4,7 @@
 
 #include "augspec/output.hpp"
 #include "src/catalog/csv.hpp"
+#include "src/ogip/fits_reader.hpp"
 #include "src/ogip/fits_writer.hpp"
 #include "src/text/decode.hpp"
 #include "src/text/text.hpp"
@@ -38,8 +39,8 @@ struct Outline {
     for_each_row(journals, [&](const ResultRow& row, std::int64_t) {
       extend(numbers, row.numbers);
       extend(draws, row.draws);
-      id_width = std::max(id_width, row.id.size());
-      message_width = std::max(message_width, row.message.size());
+      id_width = std::max(id_width, to_fits_text(row.id).size());
+      message_width = std::max(message_width, to_fits_text(row.message).size());
       ++rows;
     });
   }
@@ -83,8 +84,10 @@ std::string fits_unit(const std::string& unit) {
   return units.contains(unit) ? units.at(unit) : "";
 }
 
-void write_fits(const std::filesystem::path& file, Journals journals, const Outline& outline,
-                bool draws) {
+/// The results, or the draws of the results in `table` if that is another file.
+void write_fits(const std::filesystem::path& file, const std::filesystem::path& table,
+                Journals journals, const Outline& outline) {
+  const bool draws = file != table;
   const Columns& known = draws ? outline.draws : outline.numbers;
   std::vector<FitsWriter::Column> columns = {{"id", fmt::format("{}A", outline.id_width), ""},
                                              {"status", "13A", ""}};
@@ -102,6 +105,9 @@ void write_fits(const std::filesystem::path& file, Journals journals, const Outl
   writer.key("CREATOR", "augspec " AUGSPEC_VERSION);
   writer.key("FORMATV", format_version);
   writer.key("SEED", std::to_string(header.seed));
+  if (draws) {
+    writer.key("RESULTS", table.filename().string());
+  }
   int number = 0;
   for (const auto& [name, value] : header.settings) {
     writer.key(fmt::format("SETTIN{:02}", ++number), fmt::format("{}: {}", name, value));
@@ -110,7 +116,7 @@ void write_fits(const std::filesystem::path& file, Journals journals, const Outl
     writer.write(0, place, row.id);
     writer.write(1, place, to_string(row.status));
     if (!draws) {
-      writer.write(2, place, valid_utf8(row.message));
+      writer.write(2, place, row.message);
     }
     for (std::size_t k = 0; k < known.size(); ++k) {
       writer.write(first + static_cast<int>(k), place,
@@ -143,7 +149,36 @@ void write_csv(const std::filesystem::path& file, Journals journals, const Outli
   target.commit();
 }
 
+/// Whether the draws belong to a table with the stem of `out` and another extension.
+bool belongs_to_another(const std::filesystem::path& draws, const std::filesystem::path& out) {
+  std::optional<std::filesystem::path> owner;
+  try {
+    FitsReader file(draws);
+    for (const int hdu : file.tables()) {
+      file.select(hdu);
+      owner = file.text("RESULTS");
+    }
+  } catch (const InputError&) {
+    return false;  // there are no draws of that name
+  }
+  if (owner) {
+    return owner->extension() != out.extension();
+  }
+  // Draws from augspec 0.1 do not name their table.
+  const bool csv = lower(out.extension().string()) == ".csv";
+  return exists(std::filesystem::path(out).replace_extension(csv ? ".fits" : ".csv")) &&
+         (csv || !exists(out));
+}
+
 }  // namespace
+
+std::filesystem::path draws_file_of(const std::filesystem::path& out) {
+  const std::string stem = (out.parent_path() / out.stem()).string();
+  std::filesystem::path usual = stem + "_draws.fits";
+  std::filesystem::path own =
+      fmt::format("{}_{}_draws.fits", stem, out.extension().string().substr(1));
+  return exists(own) || belongs_to_another(usual, out) ? own : usual;
+}
 
 std::vector<std::filesystem::path> result_files(const std::filesystem::path& out,
                                                 const JournalHeader& header) {
@@ -153,7 +188,7 @@ std::vector<std::filesystem::path> result_files(const std::filesystem::path& out
   }
   std::vector<std::filesystem::path> files = {out};
   if (header.settings.contains("keep-draws")) {
-    files.push_back(out.parent_path() / (out.stem().string() + "_draws.fits"));
+    files.push_back(draws_file_of(out));
   }
   return files;
 }
@@ -161,13 +196,19 @@ std::vector<std::filesystem::path> result_files(const std::filesystem::path& out
 void write_results(const std::filesystem::path& out, Journals journals) {
   const Outline outline(journals);
   if (const auto files = result_files(out, *journals.front()->header()); files.size() > 1) {
-    write_fits(files.back(), journals, outline, true);
+    write_fits(files.back(), out, journals, outline);
   }
   if (lower(out.extension().string()) == ".csv") {
     write_csv(out, journals, outline);
   } else {
-    write_fits(out, journals, outline, false);
+    write_fits(out, out, journals, outline);
   }
+}
+
+void add_counts(const Journal& journal, BatchReport& report) {
+  report.ok += journal.count(Status::ok);
+  report.not_converged += journal.count(Status::not_converged);
+  report.failed += journal.count(Status::failed);
 }
 
 }  // namespace augspec

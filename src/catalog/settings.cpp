@@ -84,6 +84,9 @@ JournalHeader header_for(const Catalog& catalog, const BatchOptions& options, De
                                       s.ess, s.draws ? fmt::format(", draws {}", *s.draws) : "",
                                       s.warmup ? fmt::format(", warmup {}", *s.warmup) : "");
   }
+  if (options.ignore_bad) {
+    settings["ignore-bad"] = "on";
+  }
   if (options.kept_draws > 0) {
     settings["keep-draws"] = std::to_string(options.kept_draws);
   }
@@ -95,7 +98,7 @@ std::string first_difference(const JournalHeader& was, const JournalHeader& is) 
   auto now = is.settings;
   for (const auto* settings : {&was.settings, &is.settings}) {
     for (const auto& item : *settings) {
-      if (before[item.first] != now[item.first]) {
+      if (item.first != "version" && before[item.first] != now[item.first]) {
         return fmt::format("the {} was {} and is now {}", item.first, quote(before[item.first]),
                            quote(now[item.first]));
       }

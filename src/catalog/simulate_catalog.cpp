@@ -1,9 +1,11 @@
 // A simulated survey: spectra, and a catalogue with their true parameters.
+#include <fcntl.h>
 #include <tbb/parallel_for.h>
 
 #include "augspec/simulate.hpp"
 #include "src/catalog/result_row.hpp"
 #include "src/output/atomic_file.hpp"
+#include "src/output/descriptor.hpp"
 #include "src/run/engine.hpp"
 #include "src/text/text.hpp"
 
@@ -53,6 +55,8 @@ std::filesystem::path simulate_catalog(const Observation& instrument, const Mode
     catalog.append(fmt::format("{}\n", fmt::join(rows, "\n")));
     engine.report("simulating", static_cast<double>(first) / sources);
   }
+  // The spectra reach the disk before the catalogue that names them.
+  syncfs(Descriptor(open(folder.c_str(), O_RDONLY | O_CLOEXEC)).get());
   catalog.commit();
   return file;
 }

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "src/ogip/spectrum_file.hpp"
+#include "src/ogip/file_name.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {
@@ -30,7 +30,7 @@ std::string fill_columns(const std::string& setting, const Value& value) {
 }  // namespace
 
 SourceLoader::SourceLoader(const Catalog& catalog, const BatchOptions& options)
-    : catalog_(catalog), options_(options) {
+    : catalog_(catalog), options_(options), stamper_(catalog.path("")) {
   Model model = options.model;
   for (const std::string& setting : options.settings) {
     const std::string filled = fill_columns(setting, [&](const std::string& name) {
@@ -62,9 +62,10 @@ Observation SourceLoader::read(const Catalog::Row& row) const {
   const bool ignores_background =
       options_.problem.background && options_.problem.background->kind == BackgroundModel::none;
   const double number = catalog_.cell(row, "pha_row").empty() ? 0 : catalog_.number(row, "pha_row");
-  return read_observation(*file("spectrum"),
-                          {file("rmf"), file("arf"), ignores_background ? "none" : file("bkg"),
-                           static_cast<int>(std::clamp(number, -1.0, 1e9)), cache_});
+  return read_observation(
+      *file("spectrum"),
+      {file("rmf"), file("arf"), ignores_background ? "none" : file("bkg"),
+       static_cast<int>(std::clamp(number, -1.0, 1e9)), cache_, options_.ignore_bad});
 }
 
 /// A setting for one spectrum takes that row's value. Otherwise the rows that give one must agree.
@@ -99,6 +100,14 @@ LoadedSource SourceLoader::load(std::uint64_t source) const {
     std::vector<Observation> observations;
     std::ranges::transform(rows, std::back_inserter(observations),
                            [&](const Catalog::Row& row) { return read(row); });
+    for (const Observation& o : observations) {
+      for (const auto& file :
+           {o.file, split_pick(o.rmf_file).file, split_pick(o.arf_file).file, o.background_file}) {
+        if (!file.empty()) {
+          loaded.row.inputs.push_back(stamper_.stamp(file));
+        }
+      }
+    }
     Model model = options_.model;
     for (const std::string& setting : options_.settings) {
       model.set(fill_columns(
@@ -109,8 +118,18 @@ LoadedSource SourceLoader::load(std::uint64_t source) const {
     loaded.row.fail(error.what());
   } catch (const std::filesystem::filesystem_error& error) {
     loaded.row.fail(error.what());
+  } catch (const std::bad_alloc&) {
+    loaded.row.fail(out_of_memory_message);
   }
   return loaded;
+}
+
+FileStamper::Change SourceLoader::compare(std::span<const FileStamp> inputs) const {
+  auto worst = FileStamper::Change::none;
+  for (const FileStamp& input : inputs) {
+    worst = std::max(worst, stamper_.compare(input));
+  }
+  return worst;
 }
 
 }  // namespace augspec

@@ -20,6 +20,8 @@ class SourceLoader {
 
   /// Threads may call it together. They share the matrices that several sources name.
   [[nodiscard]] LoadedSource load(std::uint64_t source) const;
+  /// How the files of an earlier result have changed.
+  [[nodiscard]] FileStamper::Change compare(std::span<const FileStamp> inputs) const;
 
  private:
   [[nodiscard]] Observation read(const Catalog::Row& row) const;
@@ -29,6 +31,7 @@ class SourceLoader {
   const Catalog& catalog_;
   const BatchOptions& options_;
   std::shared_ptr<ResponseCache> cache_ = make_response_cache();
+  mutable FileStamper stamper_;
 };
 
 }  // namespace augspec

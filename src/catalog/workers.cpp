@@ -24,7 +24,7 @@ double cost_of(const LoadedSource& source) {
   return static_cast<double>(tables.matrix.size()) + 30.0 * tables.cells();
 }
 
-/// Only a source's own faults go into its row. An interrupt, or a machine out of memory, is none.
+/// Only a source's own faults go into its row. An interrupt is none.
 template <class Result, class Take>
 void settle(LoadedSource& source, const std::exception_ptr& failure, const Result& result,
             const Take& take) {
@@ -38,6 +38,19 @@ void settle(LoadedSource& source, const std::exception_ptr& failure, const Resul
     take();
   } catch (const InputError& error) {
     source.row.fail(error.what());
+  } catch (const std::bad_alloc&) {
+    source.row.fail(out_of_memory_message);
+  }
+}
+
+/// If memory runs out, each source of the batch gets that as its failure.
+template <class Run>
+auto within_memory(std::vector<std::exception_ptr>& failures, const Run& run) {
+  try {
+    return run();
+  } catch (const std::bad_alloc&) {
+    std::ranges::fill(failures, std::current_exception());
+    return decltype(run())(failures.size());
   }
 }
 
@@ -139,7 +152,7 @@ std::vector<LoadedSource> Workers::read_next() {
 void Workers::work(const Engine& engine) {
   std::vector<LoadedSource> postponed;
   for (std::vector<LoadedSource> window = read_next(); !window.empty();) {
-    auto next = std::async(std::launch::async, [&] { return read_next(); });
+    auto next = std::async([&] { return read_next(); });
     try {
       std::ranges::stable_sort(window, {},
                                [](const LoadedSource& s) { return s.problem ? cost_of(s) : 0; });
@@ -177,7 +190,8 @@ void Workers::solve(const Engine& engine, std::span<LoadedSource> batch,
   });
   std::vector<std::exception_ptr> failures(batch.size());
   if (options_.fitting) {
-    const std::vector<Fit> fits = fit_on(engine, sources, *options_.fitting, failures);
+    const std::vector<Fit> fits = within_memory(
+        failures, [&] { return fit_on(engine, sources, *options_.fitting, failures); });
     for (std::size_t k = 0; k < batch.size(); ++k) {
       settle(batch[k], failures[k], fits[k],
              [&] { batch[k].row.take(sources[k].problem, fits[k]); });
@@ -189,12 +203,13 @@ void Workers::solve(const Engine& engine, std::span<LoadedSource> batch,
   sampling.least_draws = (options_.kept_draws + sampling.chains - 1) / sampling.chains;
   sampling.patience =
       postponed != nullptr && !sampling.draws ? std::optional(gpu_patience) : std::nullopt;
-  const std::vector<Posterior> posteriors = sample_on(engine, sources, sampling, failures);
+  const std::vector<Posterior> posteriors =
+      within_memory(failures, [&] { return sample_on(engine, sources, sampling, failures); });
   for (std::size_t k = 0; k < batch.size(); ++k) {
     settle(batch[k], failures[k], posteriors[k],
            [&] { batch[k].row.take(sources[k].problem, posteriors[k], options_.kept_draws); });
     if (sampling.patience && batch[k].row.status == Status::not_converged) {
-      postponed->push_back({{batch[k].row.source, batch[k].row.id}, batch[k].problem});
+      postponed->push_back(std::move(batch[k]));
     } else {
       hand_in(batch[k].row);
     }

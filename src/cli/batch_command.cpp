@@ -22,10 +22,11 @@ int run_batch(const Arguments& arguments) {
   BatchOptions options = read_batch_options(arguments);
   const std::string out = arguments.required("out", "results.fits");
   const RunOptions run = read_run_options(arguments);
-  const std::unique_ptr<Cluster> cluster = join_cluster();
+  const std::unique_ptr<Cluster> cluster = join_cluster(arguments.has("shard"));
   options.cluster = cluster.get();
   const BatchReport report = batch(*arguments.text("catalog"), out, options, run);
-  return cluster && cluster->rank() > 0 ? 0 : print_report(arguments, report);
+  const bool helped_rank_zero = cluster && cluster->rank() > 0 && report.seconds == 0;
+  return helped_rank_zero ? 0 : print_report(arguments, report);
 }
 
 int run_merge(const Arguments& arguments) {
@@ -47,7 +48,9 @@ Command batch_command() {
           output_options("The results, as FITS (.fits) or CSV (.csv)") +
           Options{{"keep-draws", Option::single, "N",
                    "Keep this many draws of each source, in OUT_draws.fits"},
-                  {"shard", Option::single, "K/N", "Take only the Kth of every N sources, from 1"}},
+                  {"shard", Option::single, "K/N", "Take only the Kth of every N sources, from 1"},
+                  {"retry-killed", Option::flag, "",
+                   "Try again the sources that killed an earlier run"}},
       run_batch};
 }
 

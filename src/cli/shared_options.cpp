@@ -48,6 +48,7 @@ Options model_options() {
            "'wabs.nH = 0.02', 'powerlaw.PhoIndex ~ normal(1.9, 0.15)' or 'a.x = b.y'"},
           {"band", Option::repeated, "LO:HI",
            "keV, such as 0.5:7 or 0.5:2,3:7; once, or once for each spectrum"},
+          {"ignore-bad", Option::flag, "", "Drop channels of any QUALITY but 0, the dubious too"},
           {"background", Option::single, "MODE",
            "none, fixed, binned[:N] or smooth (default binned:20)"},
           {"abundances", Option::single, "SET",
@@ -129,8 +130,8 @@ std::vector<Observation> read_observations(const Arguments& arguments) {
       refuse("--row cannot be {}.\nRows count from 1.", row);
     }
     observations.push_back(read_observation(
-        files[s],
-        {value("rmf"), value("arf"), ignores_background ? "none" : value("bkg"), row, cache}));
+        files[s], {value("rmf"), value("arf"), ignores_background ? "none" : value("bkg"), row,
+                   cache, arguments.flag("ignore-bad")}));
   }
   return observations;
 }
@@ -251,6 +252,8 @@ BatchOptions read_batch_options(const Arguments& arguments) {
   }
   options.kept_draws = arguments.integer("keep-draws").value_or(0);
   options.overwrite = arguments.flag("overwrite");
+  options.ignore_bad = arguments.flag("ignore-bad");
+  options.retry_killed = arguments.flag("retry-killed");
   if (const auto shard = arguments.text("shard")) {
     const auto numbers = split(*shard, '/');
     if (numbers.size() != 2) {

@@ -40,7 +40,7 @@ void take_last_step(const Problem& problem, Fit& fit) {
       return std::abs(last.values[k] - bound) <= 1e-6 * std::abs(bound) + 1e-55;
     };
     fit.parameters.push_back(
-        {p.name, p.unit, to_string(p.prior), last.values[k], NAN, NAN, is_at(p.lo) || is_at(p.hi)});
+        {p.name, p.unit, describe_prior(p), last.values[k], NAN, NAN, is_at(p.lo) || is_at(p.hi)});
   }
   std::vector<double> point = last.values;
   point.insert(point.end(), fit.continuum.begin(), fit.continuum.end());

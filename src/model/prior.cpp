@@ -85,6 +85,12 @@ kernels::Coordinate cut_prior(const Prior& prior, double hard_lo, double hard_hi
   return c;
 }
 
+bool is_cut(const kernels::Coordinate& c) {
+  constexpr double negligible = 1e-3;  // below the Monte Carlo error of any summary
+  return c.prior.flat() ? c.lo > c.prior.a || c.hi < c.prior.b
+                        : prior_cdf(c.prior, c.hi) - prior_cdf(c.prior, c.lo) < 1 - negligible;
+}
+
 double prior_quantile(const kernels::Coordinate& c, double level) {
   const Prior& prior = c.prior;
   double x = c.origin + level * c.span;

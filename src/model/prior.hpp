@@ -13,6 +13,9 @@ Prior parse_prior(std::string_view text);
 /// The prior within the hard limits, normalised there.
 kernels::Coordinate cut_prior(const Prior& prior, double hard_lo, double hard_hi);
 
+/// Whether the hard limits took away enough of the prior that the user must be told.
+bool is_cut(const kernels::Coordinate& coordinate);
+
 /// The value below which lies `level` of the cut prior.
 double prior_quantile(const kernels::Coordinate& coordinate, double level);
 

@@ -1,33 +1,23 @@
 #include "src/ogip/fits_writer.hpp"
 
-#include <algorithm>
 #include <array>
-#include <functional>
 
+#include "src/ogip/fits_lock.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {
-namespace {
-
-bool is_printable_ascii(char c) {
-  return c >= ' ' && c <= '~';
-}
-
-}  // namespace
-
-bool fits_can_hold(std::string_view text) {
-  return std::ranges::all_of(text, is_printable_ascii);
-}
 
 FitsWriter::FitsWriter(const std::filesystem::path& file, bool overwrite)
     : name_(quote(file.string())), target_(file, overwrite) {
   std::filesystem::remove(target_.scratch());  // CFITSIO only creates new files
+  const auto lock = lock_cfitsio();
   int status = 0;
   fits_create_diskfile(&file_, target_.scratch().c_str(), &status);
   check(status);
 }
 
 FitsWriter::~FitsWriter() {
+  const auto lock = lock_cfitsio();
   int status = 0;
   if (file_ != nullptr) {
     fits_close_file(file_, &status);
@@ -36,6 +26,7 @@ FitsWriter::~FitsWriter() {
 
 void FitsWriter::check(int status) const {
   if (status != 0) {
+    const auto lock = lock_cfitsio();
     std::array<char, FLEN_STATUS> message = {};
     fits_get_errstatus(status, message.data());
     throw std::runtime_error(
@@ -53,6 +44,7 @@ void FitsWriter::add_table(const std::string& name, std::vector<Column> columns,
     formats.push_back(column.format.data());
     units.push_back(column.unit.data());
   }
+  const auto lock = lock_cfitsio();
   int status = 0;
   fits_create_tbl(file_, BINARY_TBL, rows, static_cast<int>(columns.size()), names.data(),
                   formats.data(), units.data(), name.c_str(), &status);
@@ -61,40 +53,47 @@ void FitsWriter::add_table(const std::string& name, std::vector<Column> columns,
 }
 
 void FitsWriter::key(const std::string& keyword, std::string_view text) {
-  std::string ascii(text);
-  std::ranges::replace_if(ascii, std::not_fn(is_printable_ascii), '?');
+  const std::string ascii = to_fits_text(text);
+  const auto lock = lock_cfitsio();
   int status = 0;
   check(fits_write_key_longstr(file_, keyword.c_str(), ascii.c_str(), nullptr, &status));
 }
 
 void FitsWriter::key(const std::string& keyword, double number) {
+  const auto lock = lock_cfitsio();
   int status = 0;
   check(fits_write_key_dbl(file_, keyword.c_str(), number, 16, nullptr, &status));
 }
 
 void FitsWriter::key(const std::string& keyword, int number) {
+  const auto lock = lock_cfitsio();
   int status = 0;
   check(fits_write_key_lng(file_, keyword.c_str(), number, nullptr, &status));
 }
 
 void FitsWriter::flag(const std::string& keyword, bool value) {
+  const auto lock = lock_cfitsio();
   int status = 0;
   check(fits_write_key_log(file_, keyword.c_str(), value ? 1 : 0, nullptr, &status));
 }
 
 void FitsWriter::write(int column, std::int64_t row, std::span<const double> values) {
   std::vector<double> copy(values.begin(), values.end());  // CFITSIO swaps bytes in place
+  const auto lock = lock_cfitsio();
   int status = 0;
   check(fits_write_col_dbl(file_, column + 1, row + 1, 1, std::ssize(copy), copy.data(), &status));
 }
 
-void FitsWriter::write(int column, std::int64_t row, std::string text) {
-  char* cell = text.data();
+void FitsWriter::write(int column, std::int64_t row, std::string_view text) {
+  std::string ascii = to_fits_text(text);
+  char* cell = ascii.data();
+  const auto lock = lock_cfitsio();
   int status = 0;
   check(fits_write_col_str(file_, column + 1, row + 1, 1, 1, &cell, &status));
 }
 
 void FitsWriter::finish() {
+  const auto lock = lock_cfitsio();
   int status = 0;
   if (file_ != nullptr) {
     check(fits_close_file(std::exchange(file_, nullptr), &status));

@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "src/ogip/fits_text.hpp"
 #include "src/output/atomic_file.hpp"
 
 namespace augspec {
@@ -26,7 +27,7 @@ class FitsWriter {
   /// The calls below concern the table that was added last.
   void add_table(const std::string& name, std::vector<Column> columns, std::int64_t rows);
 
-  /// Text of any length. What FITS cannot hold, outside printable ASCII, becomes '?'.
+  /// Text of any length. Here and in cells, it goes through `to_fits_text`.
   void key(const std::string& keyword, std::string_view text);
   void key(const std::string& keyword, double number);
   void key(const std::string& keyword, int number);
@@ -34,7 +35,7 @@ class FitsWriter {
 
   /// Columns and rows count from 0. Values run on into later rows, unless cells vary in length.
   void write(int column, std::int64_t row, std::span<const double> values);
-  void write(int column, std::int64_t row, std::string text);
+  void write(int column, std::int64_t row, std::string_view text);
 
   /// Closes the file, so that only `commit` is left to fail.
   void finish();
@@ -47,8 +48,5 @@ class FitsWriter {
   AtomicFile target_;
   fitsfile* file_ = nullptr;
 };
-
-/// Whether a FITS header can hold the text as it is.
-bool fits_can_hold(std::string_view text);
 
 }  // namespace augspec

@@ -3,9 +3,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <numeric>
-#include <span>
 
+#include "src/ogip/file_name.hpp"
+#include "src/ogip/poisson_counts.hpp"
 #include "src/ogip/response_file.hpp"
 #include "src/ogip/spectrum_file.hpp"
 #include "src/text/text.hpp"
@@ -26,33 +28,6 @@ constexpr Companion arf_companion = {
     "ARF", "ANCRFILE", "Give it with --arf, or --arf none if the matrix holds the area."};
 constexpr Companion background_companion = {
     "background", "BACKFILE", "Give it with --bkg, or fit without it with --background none."};
-
-/// The file itself, or its gzipped or unzipped twin.
-std::optional<fs::path> find_twin(const fs::path& file) {
-  const fs::path twin = file.extension() == ".gz" ? fs::path(file).replace_extension()
-                                                  : fs::path(file.string() + ".gz");
-  for (const fs::path& candidate : {file, twin}) {
-    std::error_code ignored;
-    if (fs::exists(candidate, ignored)) {
-      return candidate;
-    }
-  }
-  return std::nullopt;
-}
-
-/// Takes XSPEC's "{3}" off a name, and returns that row.
-std::optional<int> take_row(std::string& name) {
-  const std::size_t open = name.rfind('{');
-  if (!name.ends_with('}') || open == std::string::npos) {
-    return std::nullopt;
-  }
-  const auto row = to_number(name.substr(open + 1, name.size() - open - 2));
-  if (!row || *row < 1 || *row > 1e9) {
-    return std::nullopt;
-  }
-  name.erase(open);
-  return static_cast<int>(*row);
-}
 
 /// The file that the user gave or, failing that, the one that the header names. Empty for none.
 fs::path locate(const std::optional<std::string>& given, const std::string& named,
@@ -109,12 +84,57 @@ std::vector<int> align(const SpectrumTable& table, const Observation& observatio
   return positions;
 }
 
-bool is_bad(double quality) {
-  return quality == 1 || quality == 5;
+void take_warnings(const std::vector<std::string>& warnings, Observation& observation) {
+  observation.warnings.insert(observation.warnings.end(), warnings.begin(), warnings.end());
 }
 
-void add_background(const SpectrumTable& source, const SpectrumTable& table,
+/// Which channels QUALITY lets through.
+std::vector<bool> good_channels(const SpectrumTable& table, const fs::path& file, bool ignore_bad,
+                                Observation& observation) {
+  std::vector<bool> good;
+  int unknown = 0;
+  for (const double quality : table.quality) {
+    good.push_back(ignore_bad ? quality == 0 : !is_bad_quality(quality));
+    unknown += good.back() && quality != 0 && quality != 2 ? 1 : 0;
+  }
+  if (unknown > 0) {
+    observation.warnings.push_back(fmt::format(
+        "{} has a QUALITY that OGIP does not define in {} channels, which are kept; drop them with "
+        "--ignore-bad.",
+        quote(file.string()), unknown));
+  }
+  return good;
+}
+
+/// Poisson counts that were scaled become whole again, and the scale takes the factor. Other
+/// estimates keep their Gaussian errors.
+void recognise_background(const SpectrumTable& table, Observation& observation) {
+  Background& background = *observation.background;
+  const std::optional<double> quantum = find_quantum(table);
+  if (quantum) {
+    std::ranges::for_each(background.counts,
+                          [&](double& counts) { counts = std::round(counts / *quantum); });
+    std::ranges::for_each(background.stated_errors, [&](double& error) { error /= *quantum; });
+    std::ranges::for_each(background.scale, [&](double& scale) { scale *= *quantum; });
+  } else if (table.errors.empty()) {
+    observation.warnings.push_back(
+        fmt::format("the background {} has fractional counts and no errors; they are taken to have "
+                    "Poisson's variance.",
+                    quote(observation.background_file.string())));
+  } else if (!table.poisson) {
+    background.errors = background.stated_errors;
+    for (std::size_t i = 0; i < background.systematic.size(); ++i) {
+      background.errors[i] =
+          std::hypot(background.errors[i], background.systematic[i] * background.counts[i]);
+    }
+  }
+}
+
+void add_background(const SpectrumTable& source, const SpectrumTable& table, bool ignore_bad,
                     Observation& observation) {
+  const std::vector<bool> good =
+      good_channels(table, observation.background_file, ignore_bad, observation);
+  take_warnings(table.warnings, observation);
   Background& background = observation.background.emplace();
   for (std::size_t i = 0; i < source.channel.size(); ++i) {
     std::size_t k = i;
@@ -132,99 +152,104 @@ void add_background(const SpectrumTable& source, const SpectrumTable& table,
         source.back_scale[i] > 0 && table.back_scale[k] > 0 && table.area_scale[k] > 0;
     background.counts.push_back(table.counts[k]);
     if (!table.errors.empty()) {
-      background.errors.push_back(table.errors[k]);
+      background.stated_errors.push_back(table.errors[k]);
+    }
+    if (!table.systematic.empty()) {
+      background.systematic.push_back(table.systematic[k]);
     }
     background.scale.push_back(
         positive ? source.exposure * source.back_scale[i] * source.area_scale[i] /
                        (table.exposure * table.back_scale[k] * table.area_scale[k])
                  : 0);
-    observation.good[i] = observation.good[i] && !is_bad(table.quality[k]);
+    observation.good[i] = observation.good[i] && good[k];
   }
+  recognise_background(table, observation);
 }
 
-/// The factor by which whole counts seem to have been scaled, if any does.
-std::optional<double> find_quantum(std::span<const double> counts) {
-  double least = HUGE_VAL;
-  for (const double value : counts) {
-    least = value > 0 ? std::min(least, value) : least;
-  }
-  // The least value may stand for several counts, or a thousand.
-  for (int held = 0; held <= 1000; ++held) {
-    const double quantum = held == 0 ? 1 : least / held;
-    if (std::ranges::all_of(counts, [&](double value) {
-          const double n = value / quantum;
-          return std::isnan(value) ||
-                 std::abs(n - std::round(n)) <= std::min(1e-6 + 3e-7 * std::abs(n), 0.01);
-        })) {
-      return quantum;
-    }
-  }
-  return std::nullopt;
-}
-
-/// Tells Poisson counts, scaled or not, from estimates with Gaussian errors.
-void recognise_background(Observation& observation) {
-  Background& background = *observation.background;
-  const bool negative = std::ranges::any_of(background.counts, [](double x) { return x < 0; });
-  const std::optional<double> quantum = find_quantum(background.counts);
-  // A few values share a factor by chance; their errors then tell whether they are counts.
-  const std::size_t top = std::ranges::max_element(background.counts) - background.counts.begin();
-  const bool poisson =
-      quantum && (background.errors.empty() ||
-                  (!negative &&
-                   (*quantum == 1 || std::abs(std::log(std::pow(background.errors[top], 2) /
-                                                       (*quantum * background.counts[top]))) < 1)));
-  if (poisson) {
-    background.errors.clear();
-    std::ranges::for_each(background.counts,
-                          [&](double& counts) { counts = std::round(counts / *quantum); });
-    std::ranges::for_each(background.scale, [&](double& scale) { scale *= *quantum; });
-  } else if (background.errors.empty()) {
-    observation.warnings.push_back(
-        fmt::format("the background {} has fractional counts and no errors; they are taken to have "
-                    "Poisson's variance.",
-                    quote(observation.background_file.string())));
-  }
+/// The background that a grating spectrum holds in columns of its own.
+SpectrumTable flanks_of(const SpectrumTable& source) {
+  SpectrumTable flanks = source;
+  flanks.counts = source.flank_counts;
+  flanks.back_scale = source.flank_scale;
+  flanks.errors = flanks.systematic = {};
+  flanks.warnings.clear();
+  flanks.net = false;
+  std::ranges::replace_if(flanks.quality, std::not_fn(is_bad_quality), 0);
+  judge_counts({.rates = true}, "", flanks);
+  return flanks;
 }
 
 void read_background(const SpectrumTable& source, const ReadOptions& options,
                      Observation& observation) {
-  std::optional<std::string> given = options.background;
-  std::string named = source.background;
-  const int row = take_row(given ? *given : named).value_or(options.row);
+  const std::optional<std::string>& given = options.background;
+  const std::string& named = source.background;
   // A file that holds its own background may have been renamed since its header was written.
   const bool own = source.has_background_extension && !given &&
                    (named.empty() || !find_twin(observation.file.parent_path() / named));
-  observation.background_file =
-      own ? observation.file : locate(given, named, background_companion, observation);
-  if (observation.background_file.empty()) {
-    if (!given && !source.flank_counts.empty()) {
-      SpectrumTable flanks = source;
-      flanks.counts = source.flank_counts;
-      flanks.back_scale = source.flank_scale;
+  const PickedFile picked =
+      own ? PickedFile{observation.file}
+          : split_pick(locate(given, named, background_companion, observation));
+  observation.background_file = picked.file;
+  if (picked.file.empty()) {
+    if (!given && !source.flank_counts.empty() && !source.net) {
       observation.background_file = observation.file;
-      add_background(source, flanks, observation);
+      add_background(source, flanks_of(source), options.ignore_bad, observation);
     }
     return;
   }
   std::error_code ignored;
-  if (!source.has_background_extension && source.rows == 1 &&
+  if (!source.has_background_extension && source.rows == 1 && picked.number == 0 &&
       fs::equivalent(observation.file, observation.background_file, ignored)) {
     refuse("{} is given as its own background, but holds no background extension.\n{}",
            quote(observation.file.string()), background_companion.way_out);
   }
-  add_background(source, read_spectrum(observation.background_file, Region::background, row),
-                 observation);
-  recognise_background(observation);
+  add_background(source,
+                 read_spectrum(picked.file, Region::background, picked.number, observation.row),
+                 options.ignore_bad, observation);
+}
+
+/// Warns of a response whose effective area is missing or doubled, or whose channels lack energies.
+void check_response(Observation& observation) {
+  const Response& response = *observation.response;
+  const std::string matrix = quote(observation.rmf_file.string());
+  take_warnings(response.warnings, observation);
+  if (observation.arf_file.empty() && !response.includes_area) {
+    observation.warnings.push_back(fmt::format(
+        "there is no effective area: the matrix {} only redistributes and there is no ARF, so "
+        "norms and fluxes are too high; give one with --arf.",
+        matrix));
+  }
+  if (response.includes_area && std::ranges::max(observation.area) > most_without_area) {
+    observation.warnings.push_back(fmt::format(
+        "the effective area is applied twice: the matrix {} includes one, and the ARF {} is "
+        "another, so norms and fluxes are too low; give --arf none.",
+        matrix, quote(observation.arf_file.string())));
+  }
+  int undefined = 0;
+  for (std::size_t i = 0; i < observation.good.size(); ++i) {
+    const bool known = std::isfinite(observation.energy_lo(i) + observation.energy_hi(i));
+    undefined += observation.good[i] && !known ? 1 : 0;
+  }
+  if (undefined > 0) {
+    observation.warnings.push_back(
+        fmt::format("{} has NaN or infinity in EBOUNDS for {} channels, which are left out.",
+                    matrix, undefined));
+  }
 }
 
 }  // namespace
 
 Observation read_observation(const fs::path& file, const ReadOptions& options) {
+  const PickedFile picked = split_pick(find_twin(file).value_or(file));
+  if (picked.number != 0 && options.row != 0 && picked.number != options.row) {
+    refuse("{} picks another spectrum than --row {}.\nGive only one of them.", quote(file.string()),
+           options.row);
+  }
   Observation observation;
-  observation.file = find_twin(file).value_or(file);
-  observation.row = options.row;
-  const SpectrumTable table = read_spectrum(observation.file, Region::source, options.row);
+  observation.file = picked.file;
+  observation.row = picked.number != 0 ? picked.number : options.row;
+  const SpectrumTable table = read_spectrum(observation.file, Region::source, observation.row);
+  take_warnings(table.warnings, observation);
   observation.object = table.object;
   observation.telescope = table.telescope;
   observation.instrument = table.instrument;
@@ -232,8 +257,14 @@ Observation read_observation(const fs::path& file, const ReadOptions& options) {
   observation.channel = table.channel;
   observation.counts = table.counts;
   observation.area_scale = table.area_scale;
-  for (const double quality : table.quality) {
-    observation.good.push_back(!is_bad(quality));
+  observation.good = good_channels(table, observation.file, options.ignore_bad, observation);
+  observation.poisson = table.poisson;
+  observation.errors = table.errors;
+  observation.systematic = table.systematic;
+  if (std::ranges::count(table.grouping, -1) > 0) {
+    for (const double grouping : table.grouping) {
+      observation.continues_group.push_back(grouping == -1);
+    }
   }
   if (!table.correction.empty()) {
     observation.warnings.push_back(
@@ -249,10 +280,11 @@ Observation read_observation(const fs::path& file, const ReadOptions& options) {
   observation.arf_file = locate(options.arf, table.arf, arf_companion, observation);
   observation.response = shared_response(observation.rmf_file, options.cache.get());
   observation.response_channel = align(table, observation);
-  observation.area =
-      observation.arf_file.empty()
-          ? std::vector<double>(observation.response->energy_lo.size(), 1.0)
-          : read_area(observation.arf_file, *observation.response, observation.rmf_file);
+  observation.area = observation.arf_file.empty()
+                         ? std::vector<double>(observation.response->energy_lo.size(), 1.0)
+                         : read_area(observation.arf_file, *observation.response,
+                                     observation.rmf_file, observation.row, observation.warnings);
+  check_response(observation);
   read_background(table, options, observation);
   return observation;
 }

@@ -2,34 +2,15 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "src/ogip/energy_grid.hpp"
+#include "src/ogip/file_name.hpp"
+#include "src/ogip/units.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {
 namespace {
-
-/// cm2 per unit of the column. A matrix may hold an area or have no unit.
-double area_unit(const FitsReader& file, const FitsReader::Column& column) {
-  std::string unit = file.unit(column);
-  std::erase_if(unit, [](char c) { return c == '*' || c == '^' || c == '(' || c == ')'; });
-  return unit == "m2" ? 1e4 : 1;
-}
-
-/// Whether two grids agree up to the rounding of their edges. Missions differ in what they put
-/// for a first edge of zero, so that one is not compared.
-bool same_grid(const EnergyGrid& grid, std::span<const double> lo, std::span<const double> hi) {
-  if (grid.lo.size() != lo.size()) {
-    return false;
-  }
-  for (std::size_t j = 0; j < lo.size(); ++j) {
-    const double slack = 2e-6 * hi[j] + 0.02 * (hi[j] - lo[j]);
-    if (std::abs(grid.hi[j] - hi[j]) > slack || (j > 0 && std::abs(grid.lo[j] - lo[j]) > slack)) {
-      return false;
-    }
-  }
-  return true;
-}
 
 /// One matrix extension's runs of channels, read and checked before its values take any memory.
 struct MatrixOutline {
@@ -37,6 +18,7 @@ struct MatrixOutline {
   EnergyGrid grid;
   std::vector<Response::Run> runs;
   std::int64_t entries = 0;
+  std::vector<double> row_sums;  ///< By bin, once the values are read.
 };
 
 MatrixOutline read_outline(FitsReader& file, int hdu, int channels) {
@@ -114,10 +96,11 @@ int place_grid(const EnergyGrid& grid, Response& response) {
   return starts.back();
 }
 
-void read_values(FitsReader& file, const MatrixOutline& outline, Response& response) {
+void read_values(FitsReader& file, MatrixOutline& outline, Response& response) {
   file.select(outline.hdu);
   const auto column = file.column("MATRIX");
-  const auto unit = static_cast<float>(area_unit(file, column));
+  const auto unit = static_cast<float>(area_factor(file, column).value_or(1));
+  outline.row_sums.assign(outline.grid.size(), 0);
   const int first_bin = place_grid(outline.grid, response);
   std::vector<float> buffer;
   for (const Response::Run& run : outline.runs) {
@@ -133,6 +116,7 @@ void read_values(FitsReader& file, const MatrixOutline& outline, Response& respo
       refuse("{} has NaN or infinity in row {} of its matrix.\nMake the response again.",
              file.name(), row + 1);
     }
+    outline.row_sums[run.bin] += std::reduce(buffer.begin(), buffer.end(), 0.0F);
     const auto positive = [](float value) { return value > 0; };
     const auto begin = std::ranges::find_if(buffer, positive);
     if (begin != buffer.end()) {
@@ -145,14 +129,73 @@ void read_values(FitsReader& file, const MatrixOutline& outline, Response& respo
   }
 }
 
-/// The mean of `values`, given on `grid`, from lo to hi.
-double mean_over(const EnergyGrid& grid, std::span<const double> values, double lo, double hi) {
-  double sum = 0;
-  for (auto j = std::ranges::upper_bound(grid.hi, lo) - grid.hi.begin();
-       j < grid.size() && grid.lo[j] < hi; ++j) {
-    sum += values[j] * (std::min(hi, grid.hi[j]) - std::max(lo, grid.lo[j]));
+/// Whether both matrices account for all photons of the same energies, as no two parts of one do.
+bool are_both_whole(const MatrixOutline& a, const MatrixOutline& b) {
+  const auto is_whole = [](double sum) { return sum > 0.8 && sum < most_without_area; };
+  int shared = 0;
+  for (int j = 0; j < a.grid.size(); ++j) {
+    const auto k =
+        std::ranges::upper_bound(b.grid.hi, (a.grid.lo[j] + a.grid.hi[j]) / 2) - b.grid.hi.begin();
+    shared += k < b.grid.size() && b.grid.lo[k] < a.grid.hi[j] && is_whole(a.row_sums[j]) &&
+                      is_whole(b.row_sums[k])
+                  ? 1
+                  : 0;
   }
-  return hi > lo ? sum / (hi - lo) : 0;
+  return 2 * shared > a.grid.size();
+}
+
+[[noreturn]] void refuse_alternatives(const FitsReader& file, std::size_t count) {
+  refuse(
+      "{} holds {} whole responses, as for several time intervals, and they do not add up.\n"
+      "Pick one by its number, as in --rmf 'a.rsp{{2}}'.",
+      file.name(), count);
+}
+
+/// Keeps the matrix that `number` picks. With no number, refuses those labelled as alternatives.
+void pick_matrices(FitsReader& file, int number, std::vector<int>& matrices) {
+  if (number != 0) {
+    matrices = {pick_extension(file, matrices, number, "response")};
+  }
+  const auto wholes = std::ranges::count_if(matrices, [&](int hdu) {
+    file.select(hdu);
+    return file.word("HDUCLAS3") == "full" || file.number("RSP_NUM");
+  });
+  if (wholes > 1) {
+    refuse_alternatives(file, matrices.size());
+  }
+}
+
+void read_channels(FitsReader& file, int hdu, Response& response) {
+  file.select(hdu);
+  EnergyGrid channels = read_edges(file, "E_MIN", "E_MAX");
+  response.channel_lo = std::move(channels.lo);
+  response.channel_hi = std::move(channels.hi);
+  if (const auto numbers = file.find_column("CHANNEL")) {
+    const double first = file.read_column(*numbers, max_channels).front();
+    response.first_channel_number = std::abs(first) < 1e9 ? static_cast<int>(first) : 1;
+  }
+}
+
+/// Works out from the rows' sums whether the matrices hold an area, and whether they may be added.
+void judge_sums(FitsReader& file, const std::vector<MatrixOutline>& outlines, Response& response) {
+  int with_area = 0;
+  for (const MatrixOutline& outline : outlines) {
+    file.select(outline.hdu);
+    const double peak = std::ranges::max(outline.row_sums);
+    // A label is believed for a tiny detector, but not where the rows sum to 1.
+    const bool tiny = file.word("HDUCLAS3") == "full" && std::abs(peak - 1) > 0.05;
+    with_area += peak > most_without_area || tiny ? 1 : 0;
+    if (&outline != &outlines.front() && are_both_whole(outlines.front(), outline)) {
+      refuse_alternatives(file, outlines.size());
+    }
+  }
+  response.includes_area = with_area > 0;
+  if (with_area > 1) {
+    response.warnings.push_back(
+        fmt::format("{} holds {} matrices with an effective area, which are added up; if they are "
+                    "alternatives, pick one as in 'a.rsp{{2}}'.",
+                    file.name(), with_area));
+  }
 }
 
 }  // namespace
@@ -169,35 +212,30 @@ std::vector<int> grid_starts(const Response& response) {
   return starts;
 }
 
-Response read_response(const std::filesystem::path& path) {
-  FitsReader file(path);
-  Response response;
+Response read_response(const std::filesystem::path& name) {
+  const PickedFile picked = split_pick(name);
+  FitsReader file(picked.file);
   std::vector<int> matrices;
+  std::vector<int> bounds;
   for (const int hdu : file.tables()) {
     file.select(hdu);
     if (file.find_column("MATRIX") && file.find_column("F_CHAN")) {
       matrices.push_back(hdu);
-      if (matrices.size() > 1 && file.number("TSTART") && file.number("RSP_NUM")) {
-        refuse(
-            "{} holds a matrix for each of several time intervals.\n"
-            "Give a response for the spectrum's own interval with --rmf.",
-            file.name());
-      }
-    } else if (response.channel_lo.empty() && file.find_column("E_MIN")) {
-      EnergyGrid channels = read_edges(file, "E_MIN", "E_MAX");
-      response.channel_lo = std::move(channels.lo);
-      response.channel_hi = std::move(channels.hi);
-      if (const auto numbers = file.find_column("CHANNEL")) {
-        const double first = file.read_column(*numbers, max_channels).front();
-        response.first_channel_number = std::abs(first) < 1e9 ? static_cast<int>(first) : 1;
-      }
+    } else if (file.find_column("E_MIN")) {
+      bounds.push_back(hdu);
     }
   }
-  if (matrices.empty() || response.channel_lo.empty()) {
+  if (matrices.empty() || bounds.empty()) {
     file.refuse_lack(fmt::format(
         "is not a response: it has no {} extension.\nGive an RMF or RSP file with --rmf.",
         matrices.empty() ? "MATRIX" : "EBOUNDS"));
   }
+  const std::vector<int> all = matrices;
+  pick_matrices(file, picked.number, matrices);
+  // A file that was joined from several has an EBOUNDS for each matrix.
+  Response response;
+  const auto place = std::ranges::find(all, matrices.front()) - all.begin();
+  read_channels(file, bounds[bounds.size() == all.size() ? place : 0], response);
   std::vector<MatrixOutline> outlines;
   std::int64_t entries = 0;
   std::int64_t bins = 0;
@@ -213,58 +251,12 @@ Response read_response(const std::filesystem::path& path) {
     }
   }
   response.values.reserve(entries);
-  for (const MatrixOutline& outline : outlines) {
+  for (MatrixOutline& outline : outlines) {
     read_values(file, outline, response);
   }
+  judge_sums(file, outlines, response);
   std::ranges::stable_sort(response.runs, {}, &Response::Run::bin);
   return response;
-}
-
-std::vector<double> read_area(const std::filesystem::path& path, const Response& response,
-                              const std::filesystem::path& response_file) {
-  FitsReader file(path);
-  const auto hdu = std::ranges::find_if(file.tables(), [&](int number) {
-    file.select(number);
-    return file.find_column("SPECRESP").has_value();
-  });
-  if (hdu == file.tables().end()) {
-    file.refuse_lack(
-        "is not an ARF: it has no SPECRESP column.\nGive an ARF with --arf, or --arf none.");
-  }
-  const EnergyGrid grid = read_energy_grid(file);
-  const auto column = file.column("SPECRESP");
-  const double unit = area_unit(file, column);
-  const std::vector<double> stored = file.read_column(column, max_energy_bins);
-  std::vector<double> values(stored.size());
-  for (int j = 0; j < grid.size(); ++j) {
-    if (!std::isfinite(stored[grid.row_of(j)])) {
-      refuse("{} has NaN or infinity in row {} of SPECRESP.\nMake the ARF again.", file.name(),
-             grid.row_of(j) + 1);
-    }
-    values[j] = std::max(stored[grid.row_of(j)], 0.0) * unit;
-  }
-
-  // One of the response's grids must be the ARF's. Any coarser one takes the ARF's mean.
-  std::vector<double> area;
-  bool matched = false;
-  const std::vector<int> starts = grid_starts(response);
-  for (std::size_t g = 0; g + 1 < starts.size(); ++g) {
-    const auto lo = std::span(response.energy_lo).subspan(starts[g], starts[g + 1] - starts[g]);
-    const auto hi = std::span(response.energy_hi).subspan(starts[g], lo.size());
-    const bool same = same_grid(grid, lo, hi);
-    matched = matched || same;
-    for (std::size_t j = 0; j < lo.size(); ++j) {
-      area.push_back(same ? values[j] : mean_over(grid, values, lo[j], hi[j]));
-    }
-  }
-  if (!matched) {
-    refuse(
-        "the ARF {} has another energy grid ({} bins, {:g}-{:g} keV) than the matrix {} ({} bins, "
-        "{:g}-{:g} keV).\nGive a pair that were made together, with --arf and --rmf.",
-        file.name(), grid.size(), grid.lo.front(), grid.hi.back(), quote(response_file.string()),
-        starts[1], response.energy_lo.front(), response.energy_hi[starts[1] - 1]);
-  }
-  return area;
 }
 
 }  // namespace augspec

@@ -19,20 +19,28 @@ struct SpectrumTable {
   std::optional<double> lowest_channel;     ///< TLMIN.
 
   std::vector<int> channel;
-  std::vector<double> counts;  ///< Rounded where they are whole within the file's precision.
-  std::vector<double> errors;  ///< STAT_ERR in counts, where the file gives it for a background.
-  std::vector<double> back_scale, area_scale, quality;
+  std::vector<double> counts;  ///< Rounded, if they are Poisson counts.
+  std::vector<double> errors;  ///< STAT_ERR in counts. Empty if there is none, or it is disowned.
+  bool poisson = true;
+  bool net = false;  ///< A source from which the background was subtracted.
+  std::vector<double> back_scale, area_scale, quality, grouping;
+  std::vector<double> systematic;  ///< SYS_ERR, a fraction. Empty if it is zero throughout.
   /// Chandra gratings: the counts beside the source, and their area. Empty for other files.
   std::vector<double> flank_counts, flank_scale;
+  std::vector<std::string> warnings;
 };
 
 enum class Region { source, background };
 
-/// `row` counts from 1; 0 is enough where the file holds one spectrum. A background file with one
-/// spectrum serves every row.
-SpectrumTable read_spectrum(const std::filesystem::path& file, Region region, int row);
+/// `number` picks a row of a type II file, or else one of several extensions, and counts from 1.
+/// Without one, a background takes the source's `row` if it has several.
+SpectrumTable read_spectrum(const std::filesystem::path& file, Region region, int number,
+                            int row = 0);
 
-/// Whether a header's or a user's name means "no file".
-bool names_no_file(std::string_view name);
+/// 1 is bad, 5 set bad by the user, and -1 bad for an unknown reason. An undefined value is bad
+/// too.
+inline bool is_bad_quality(double quality) {
+  return quality == 1 || quality == 5 || !(quality >= 0);
+}
 
 }  // namespace augspec

@@ -1,8 +1,12 @@
 #include "src/output/atomic_file.hpp"
 
 #include <fcntl.h>
+#include <sys/stat.h>
+#include <sys/xattr.h>
 
+#include <climits>
 #include <random>
+#include <tuple>
 
 #include "src/output/descriptor.hpp"
 #include "src/text/text.hpp"
@@ -15,7 +19,48 @@ namespace {
       fmt::format("cannot write {}: {}.", quote(file.string()), last_system_error()));
 }
 
+/// Gives the new file the owner, extended attributes (ACLs among them) and permissions of the one
+/// that it replaces, as far as this user and file system allow.
+void inherit_metadata(const std::filesystem::path& old, const std::filesystem::path& file) {
+  struct stat status = {};
+  if (stat(old.c_str(), &status) != 0) {
+    return;
+  }
+  if (chown(file.c_str(), status.st_uid, status.st_gid) != 0) {
+    std::ignore = chown(file.c_str(), static_cast<uid_t>(-1), status.st_gid);
+  }
+  std::string names(XATTR_LIST_MAX, '\0');
+  names.resize(std::max<ssize_t>(listxattr(old.c_str(), names.data(), names.size()), 0));
+  std::string value(XATTR_SIZE_MAX, '\0');
+  for (std::size_t at = 0; at < names.size(); at = names.find('\0', at) + 1) {
+    if (const ssize_t size = getxattr(old.c_str(), &names[at], value.data(), value.size());
+        size >= 0) {
+      setxattr(file.c_str(), &names[at], value.data(), size, 0);
+    }
+  }
+  chmod(file.c_str(), status.st_mode & ALLPERMS);
+}
+
 }  // namespace
+
+std::filesystem::path follow_links(const std::filesystem::path& file) {
+  constexpr int most_links = 40;  // as in Linux
+  std::filesystem::path target = absolute(file);
+  std::error_code ignored;
+  for (int hops = 0; hops < most_links && is_symlink(target, ignored); ++hops) {
+    target = target.parent_path() / read_symlink(target);
+  }
+  return weakly_canonical(target);
+}
+
+void sync_folder_of(const std::filesystem::path& file) {
+  const Descriptor folder(
+      open(absolute(file).parent_path().c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+  // Some file systems cannot sync a folder, and one may be writable without being readable.
+  if (folder.get() >= 0 && fsync(folder.get()) != 0 && (errno == EIO || errno == ENOSPC)) {
+    cannot_write(file);
+  }
+}
 
 void check_writable(const std::filesystem::path& file, bool overwrite) {
   std::error_code ignored;
@@ -36,10 +81,11 @@ void check_writable(const std::filesystem::path& file, bool overwrite) {
 
 AtomicFile::AtomicFile(const std::filesystem::path& file, bool overwrite) : overwrite_(overwrite) {
   check_writable(file, overwrite);
-  file_ = weakly_canonical(absolute(file));  // a link keeps pointing at the new file
+  file_ = follow_links(file);  // a link keeps pointing at the new file
   scratch_ = file_.parent_path() /
              fmt::format(".augspec-{}-{:08x}.part", getpid(), std::random_device()());
-  if (Descriptor(open(scratch_.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666)).get() < 0) {
+  const mode_t mode = exists(file_) ? 0600 : 0666;  // until it has the old file's permissions
+  if (Descriptor(open(scratch_.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode)).get() < 0) {
     cannot_write(file_);
   }
 }
@@ -59,8 +105,12 @@ void AtomicFile::commit(bool durable) {
     cannot_write(file_);
   }
   check_writable(file_, overwrite_);
+  inherit_metadata(file_, scratch_);
   if (rename(scratch_.c_str(), file_.c_str()) != 0) {
     cannot_write(file_);
+  }
+  if (durable) {
+    sync_folder_of(file_);
   }
 }
 

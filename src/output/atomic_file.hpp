@@ -9,7 +9,14 @@ namespace augspec {
 /// Throws `InputError` if `file` exists and may not be replaced, or cannot be written.
 void check_writable(const std::filesystem::path& file, bool overwrite);
 
-/// A scratch file beside `file`, which takes its name on `commit` and is removed otherwise.
+/// The absolute name of the file that `file` leads to, even if that does not exist yet.
+std::filesystem::path follow_links(const std::filesystem::path& file);
+
+/// Makes the file's name survive a power cut.
+void sync_folder_of(const std::filesystem::path& file);
+
+/// A scratch file beside `file`, which takes its name on `commit` and is removed otherwise. It
+/// keeps the owner, permissions and extended attributes of a file that it replaces.
 class AtomicFile {
  public:
   AtomicFile(const std::filesystem::path& file, bool overwrite);
@@ -20,7 +27,7 @@ class AtomicFile {
   /// For a library that writes by name. It is absolute and exists.
   [[nodiscard]] const std::filesystem::path& scratch() const { return scratch_; }
   void append(std::string_view bytes);
-  /// With `durable`, the bytes are on the disk before the name is.
+  /// With `durable`, the bytes are on the disk before the name is, and both before it returns.
   void commit(bool durable = true);
 
  private:

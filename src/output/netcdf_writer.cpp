@@ -1,7 +1,7 @@
 #include "src/output/netcdf_writer.hpp"
 
+#include <dlfcn.h>
 #include <netcdf.h>
-#include <netcdf_mem.h>
 
 #include <numeric>
 
@@ -16,6 +16,17 @@ std::mutex& library_mutex() {
   return mutex;
 }
 
+/// HDF5 crashes in its exit handler once a write to disk has failed, so it is told to have none.
+void disarm_hdf5() {
+  Dl_info netcdf = {};
+  void* library = dladdr(reinterpret_cast<void*>(&nc_create), &netcdf) != 0
+                      ? dlopen(netcdf.dli_fname, RTLD_LAZY | RTLD_NOLOAD)
+                      : nullptr;
+  if (void* function = dlsym(library != nullptr ? library : RTLD_DEFAULT, "H5dont_atexit")) {
+    reinterpret_cast<int (*)()>(function)();
+  }
+}
+
 }  // namespace
 
 NetcdfWriter::NetcdfWriter(const std::filesystem::path& file, bool overwrite)
@@ -23,8 +34,10 @@ NetcdfWriter::NetcdfWriter(const std::filesystem::path& file, bool overwrite)
       name_(quote(file.string())),
       target_(file, overwrite),
       variable_(NC_GLOBAL) {
-  // It is built in memory, because HDF5 crashes at exit once a write to disk has failed.
-  check(nc_create_mem("memory", NC_NETCDF4, 0, &file_));
+  // A file that is built in memory does not track the order of its groups, and netCDF then refuses
+  // to append to it.
+  disarm_hdf5();
+  check(nc_create(target_.scratch().c_str(), NC_NETCDF4 | NC_CLOBBER, &file_));
   group_ = file_;
 }
 
@@ -36,7 +49,8 @@ NetcdfWriter::~NetcdfWriter() {
 
 void NetcdfWriter::check(int status) const {
   if (status != NC_NOERR) {
-    throw std::runtime_error(fmt::format("cannot write {}: {}.", name_, nc_strerror(status)));
+    throw std::runtime_error(fmt::format("cannot write {}: {}.\nCheck that the disk has room.",
+                                         name_, nc_strerror(status)));
   }
 }
 
@@ -80,10 +94,7 @@ void NetcdfWriter::attribute(const std::string& name, std::int64_t number) {
 }
 
 void NetcdfWriter::commit() {
-  NC_memio image = {};
-  check(nc_close_memio(std::exchange(file_, -1), &image));
-  const std::unique_ptr<void, decltype(&std::free)> owner(image.memory, std::free);
-  target_.append({static_cast<const char*>(image.memory), image.size});
+  check(nc_close(std::exchange(file_, -1)));
   target_.commit();
 }
 

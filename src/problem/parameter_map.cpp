@@ -112,6 +112,13 @@ struct Limits {
 
 }  // namespace
 
+std::string describe_prior(const FreeParameter& p) {
+  if (p.prior.flat()) {
+    return to_string(Prior{p.prior.family, p.lo, p.hi});
+  }
+  return to_string(p.prior) + (p.cut ? fmt::format(" cut to {:g}..{:g}", p.lo, p.hi) : "");
+}
+
 EnergyRange ParameterMap::range(int slot) const {
   if (slot >= dimension()) {
     return {value(slot), value(slot)};
@@ -183,7 +190,12 @@ ParameterMap map_parameters(const Model& model, int spectra, EnergyRange span,
       map.owners.push_back(parameter.component);
       limits.slot = map.dimension();
       const auto& cut = map.coordinates.emplace_back(cut_prior(*prior, limits.lo, limits.hi));
-      map.free.push_back({name, info.unit, *prior, given == nullptr, cut.lo, cut.hi});
+      map.free.push_back({name, info.unit, *prior, given == nullptr, cut.lo, cut.hi, is_cut(cut)});
+      if (map.free.back().cut && given != nullptr) {
+        warnings.push_back(fmt::format(
+            "the prior of {} is {}, since the model holds only from {:g} to {:g}; you gave {}.",
+            name, describe_prior(map.free.back()), limits.lo, limits.hi, to_string(*prior)));
+      }
       continue;
     }
     map.fixed.push_back({name, std::get<double>(rule)});

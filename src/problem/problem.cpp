@@ -68,6 +68,14 @@ ProblemData assemble(std::vector<Observation> observations, const Model& model,
       data.warnings.push_back(fmt::format("{} has no background, so it is fitted without one.",
                                           quote(observation.file.string())));
     }
+    if (!observation.systematic.empty() ||
+        (observation.background && observation.background->errors.empty() &&
+         !observation.background->systematic.empty())) {
+      data.warnings.push_back(
+          fmt::format("{} or its background has SYS_ERR, which a Poisson likelihood cannot take "
+                      "and is ignored.",
+                      quote(observation.file.string())));
+    }
     const Band band = options.bands.empty() ? Band() : options.bands[s % options.bands.size()];
     const Selection& selection = data.selections.emplace_back(
         select_channels(observation, band, options.background.value_or(BackgroundModel())));

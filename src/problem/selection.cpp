@@ -199,6 +199,12 @@ BackgroundShares share_background(const Observation& observation, const Selectio
 
 Selection select_channels(const Observation& observation, const Band& band,
                           BackgroundModel background) {
+  if (!observation.poisson) {
+    refuse(
+        "{} is background-subtracted, weighted or scaled, and does not hold Poisson counts.\n"
+        "Extract the total counts, unweighted, and the background as two spectra.",
+        quote(observation.file.string()));
+  }
   Selection selection = {band, background, {}, {}};
   if (!observation.background) {
     selection.background.kind = BackgroundModel::none;

@@ -23,7 +23,7 @@ Posterior empty_posterior(const Engine& engine, const Problem& problem,
   Posterior posterior;
   for (const FreeParameter& parameter : problem.parameters()) {
     posterior.parameters.push_back(
-        {parameter.name, parameter.unit, to_string(parameter.prior), {}, {}});
+        {parameter.name, parameter.unit, describe_prior(parameter), {}, {}});
   }
   posterior.chains = options.chains;
   for (int k = 0; k < problem.data().tables.continuum_nodes; ++k) {

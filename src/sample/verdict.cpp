@@ -51,7 +51,7 @@ void add_verdict(const Problem& problem, const SampleOptions& options, Posterior
         posterior.warnings.push_back(fmt::format(
             "{} presses against the {} edge of its default prior, {}; the result depends on that "
             "edge, so choose it with --set.",
-            parameter.name, edge == parameter.lo ? "lower" : "upper", to_string(parameter.prior)));
+            parameter.name, edge == parameter.lo ? "lower" : "upper", describe_prior(parameter)));
       }
     }
   }

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -103,3 +104,12 @@ def test_the_report_lists_the_modes_of_a_lines_position(observation, tmp_path):
     assert f"<td>{position['median']:.4g}</td>" not in table
     assert len(position["modes"]) > 1
     assert all(f"<td>{mode['probability']:.4g}</td>" in modes for mode in position["modes"])
+
+
+def test_released_files_open():
+    released = Path(__file__).parents[1] / "released"
+    run = augspec.load(released / "run.nc")
+    slope = run.draws["powerlaw.PhoIndex"]
+    assert slope.shape == (2, 20)
+    assert np.array_equal(run.to_arviz().posterior["powerlaw.PhoIndex"], slope)
+    assert augspec.load(released / "whole.fits").table["id"][2] == "Cen X\u22123"

@@ -1,7 +1,6 @@
 """Catalogues: the same result however the work is ordered, split or stopped."""
 
 import csv
-import os
 import resource
 import shutil
 import signal
@@ -98,16 +97,12 @@ def test_shards_merge_into_the_same_table(catalog, expected, tmp_path):
     assert (tmp_path / "out.csv").read_bytes() == expected.read_bytes()
 
 
-def test_two_ranks_finish_what_one_began(catalog, expected, tmp_path):
+def test_two_ranks_finish_what_one_began(catalog, expected, tmp_path, mpirun):
     out = tmp_path / "out.csv"
     process = start(catalog, out)
     process.kill()
     process.wait()
-    loopback = ["--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo"]
-    mpirun = ["mpirun", "--allow-run-as-root", "--oversubscribe", *loopback, "-n", "2"]
-    command = [PROGRAM, "batch", catalog, *OPTIONS, "--threads=1", "--out", out]
-    environment = os.environ | {"OMPI_MCA_plm": "isolated", "OMPI_MCA_pml": "ob1"}
-    subprocess.run([*mpirun, *command], check=True, env=environment, timeout=300)
+    mpirun(PROGRAM, "batch", catalog, *OPTIONS, "--threads=1", "--out", out)
     assert out.read_bytes() == expected.read_bytes()
 
 
