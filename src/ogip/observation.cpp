@@ -2,6 +2,7 @@
 #include "augspec/observation.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <functional>
 #include <numeric>
@@ -21,13 +22,14 @@ struct Companion {
   const char* what;
   const char* keyword;
   const char* way_out;
+  std::array<const char*, 2> extensions;  ///< For a header that says "%match%".
 };
 
-constexpr Companion rmf_companion = {"response", "RESPFILE", "Give it with --rmf."};
+constexpr Companion rmf_companion = {"response", "RESPFILE", "Give it with --rmf.", {".rsp", ".rmf"}};
 constexpr Companion arf_companion = {
-    "ARF", "ANCRFILE", "Give it with --arf, or --arf none if the matrix holds the area."};
+    "ARF", "ANCRFILE", "Give it with --arf, or --arf none if the matrix holds the area.", {".arf", ".ARF"}};
 constexpr Companion background_companion = {
-    "background", "BACKFILE", "Give it with --bkg, or fit without it with --background none."};
+    "background", "BACKFILE", "Give it with --bkg, or fit without it with --background none.", {".bck", ".bkg"}};
 
 /// The file that the user gave or, failing that, the one that the header names. Empty for none.
 fs::path locate(const std::optional<std::string>& given, const std::string& named,
@@ -37,6 +39,12 @@ fs::path locate(const std::optional<std::string>& given, const std::string& name
   }
   if (named.empty()) {
     return {};
+  }
+  for (const char* extension : companion.extensions) {
+    const auto found = lower(named) == "%match%" ? find_twin(fs::path(observation.file).replace_extension(extension)) : std::nullopt;
+    if (found) {
+      return *found;
+    }
   }
   const fs::path folder = observation.file.parent_path();
   if (const auto found = find_twin(folder / named)) {

@@ -189,11 +189,11 @@ def released(survey):
 
 def test_released_journals_resume(released):
     old = read("whole.fits")["powerlaw_norm_mean"]
+    assert batch(catalog="catalog.fits", out="logical.csv")["resumed"] == 5
     write_spectrum("s3.pi", COUNTS)
     assert batch("--keep-draws", 4, out="whole.fits")["resumed"] == 5
     same = np.ma.filled(read("whole.fits")["powerlaw_norm_mean"] == old, False)
     assert list(same) == [True, True, True, False, True, True]
-    assert batch(catalog="catalog.fits", out="logical.csv")["resumed"] == 5
 
 
 def test_released_journals_merge_with_new_ones(released):
