@@ -1,12 +1,13 @@
 add_library(augspec STATIC $<TARGET_OBJECTS:augspec_cpu>)
 add_library(augspec::augspec ALIAS augspec)
 augspec_sources(augspec sample problem output catalog ogip model summary fit run derived lines
-  throughput augment simulate text)
+  throughput augment simulate text math files device inference library graph instrument target
+  general xcm)
 # These two stand apart: a test program links its own in place of the first, and the second alone
 # depends on where the project is installed.
-target_sources(augspec PRIVATE run/cuda_module.cpp run/modules.cpp)
+target_sources(augspec PRIVATE run/cuda_module.cpp files/modules.cpp)
 if(NOT SKBUILD)
-  set_source_files_properties(run/modules.cpp PROPERTIES
+  set_source_files_properties(files/modules.cpp PROPERTIES
     COMPILE_DEFINITIONS AUGSPEC_INSTALLED_MODULES="${CMAKE_INSTALL_PREFIX}/lib/augspec")
 endif()
 target_include_directories(augspec PUBLIC
@@ -29,6 +30,15 @@ target_compile_options(augspec_cli PRIVATE -Og)  # none of it is hot, and it com
 add_executable(augspec_program cli/main.cpp)
 set_target_properties(augspec_program PROPERTIES OUTPUT_NAME augspec)
 target_link_libraries(augspec_program PRIVATE augspec_cli)
+
+# XSPEC's library runs in this small program, which links to nothing that the library brings itself.
+add_executable(augspec_xspec_worker xspec_worker/main.cpp)
+set_target_properties(augspec_xspec_worker PROPERTIES OUTPUT_NAME xspec-worker
+  RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib/augspec)
+target_link_libraries(augspec_xspec_worker PRIVATE augspec_settings ${CMAKE_DL_LIBS})
+# The library may need a newer C++ runtime than the system's, and must find its own.
+target_link_options(augspec_xspec_worker PRIVATE -static-libstdc++ -static-libgcc)
+add_dependencies(augspec_program augspec_xspec_worker)
 
 if(AUGSPEC_MPI)
   set(MPI_CXX_SKIP_MPICXX ON)

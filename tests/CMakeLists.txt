@@ -14,7 +14,7 @@ target_link_libraries(augspec_step_suite PUBLIC augspec_test_support)
 add_executable(augspec_tests)
 augspec_sources(augspec_tests kernels src)
 target_link_libraries(augspec_tests PRIVATE
-  augspec_step_suite augspec_cli Boost::headers GTest::gtest_main rapidcheck)
+  augspec_step_suite augspec_cli Boost::headers Eigen3::Eigen GTest::gtest_main rapidcheck)
 
 # Test code gains little from optimisation, and compiles in half the time with less.
 foreach(target augspec_step_suite augspec_tests)

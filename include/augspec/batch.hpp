@@ -36,6 +36,7 @@ struct BatchOptions {
   Cluster* cluster = nullptr;
   bool ignore_bad = false;    ///< Drop channels of any QUALITY but 0.
   bool retry_killed = false;  ///< Try again the sources that were running alone when a run died.
+  std::vector<ExtraResponse> extra_responses = {};  ///< As in `ReadOptions`, for every spectrum.
 };
 
 struct BatchReport {

@@ -53,6 +53,13 @@ struct Fit {
   std::uint64_t seed = 0;
   std::vector<std::string> warnings;
   Seconds seconds;  ///< `sampling` is the time of the iterations.
+
+  /// Of the spectra with a Gaussian statistic, which `cstat` leaves out.
+  double chi2 = 0;
+  int bins = 0;
+  /// Whether Fisher scoring found it, in place of `options.algorithm`, which cannot express the
+  /// problem or would be slow.
+  bool by_scoring = false;
 };
 
 /// A uniform or log-uniform prior only bounds the search; any other multiplies the likelihood.

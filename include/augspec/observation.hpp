@@ -45,6 +45,16 @@ struct Background {
   std::vector<double> systematic;  ///< SYS_ERR, a fraction of the counts. Empty for none.
 };
 
+/// One more way for photons to reach a spectrum's channels.
+struct ExtraResponse {
+  /// The named model that is folded through it. Empty for the source's, as for a grating's higher
+  /// order.
+  std::string model;
+  std::filesystem::path rmf_file, arf_file;
+  std::shared_ptr<const Response> response = {};
+  std::vector<double> area = {};
+};
+
 /// Arrays run over the spectrum's channels, unless they say otherwise.
 struct Observation {
   std::filesystem::path file, rmf_file, arf_file, background_file;  ///< Empty for none.
@@ -69,6 +79,7 @@ struct Observation {
   std::vector<double> errors;         ///< STAT_ERR in counts. Empty for none.
   std::vector<double> systematic;     ///< SYS_ERR, a fraction of the counts. Empty for none.
   std::vector<bool> continues_group;  ///< GROUPING is -1. Empty for a spectrum without groups.
+  std::vector<ExtraResponse> extra_responses;
 
   [[nodiscard]] double energy_lo(std::size_t i) const {
     return response->channel_lo[response_channel[i]];
@@ -84,13 +95,28 @@ std::shared_ptr<ResponseCache> make_response_cache();
 
 struct ReadOptions {
   /// In place of the files that the header names; "none" for no ARF or no background. Any
-  /// name may pick one of several things in its file, as in "a.rsp{2}".
+  /// name may pick one of several things in its file, as in "a.rsp{2}". Responses that add up,
+  /// and their ARFs, are lists with commas.
   std::optional<std::string> rmf, arf, background;
   int row = 0;  ///< Of a type II file, from 1.
   std::shared_ptr<ResponseCache> cache;
   bool ignore_bad = false;  ///< Drop channels of any QUALITY but 0.
+  /// The files of named models' responses. An empty `rmf_file` is the spectrum's own matrix.
+  std::vector<ExtraResponse> extra_responses = {};
 };
 
-Observation read_observation(const std::filesystem::path& file, const ReadOptions& options = {});
+Observation read_observation(const std::filesystem::path& file, const ReadOptions& given = {});
+
+/// All of a response's channels, without counts, for a simulation. `arf` may be "none".
+Observation blank_observation(const std::filesystem::path& rmf, const std::filesystem::path& arf,
+                              double exposure);
+
+/// Every row of a grating's type II file for which there is a response. Matrices and ARFs are told
+/// apart by the grating and order in their headers. `rmfs` and `arfs` may have wildcards; without
+/// any, they are looked for beside the file and in the folders there.
+std::vector<Observation> read_grating_orders(const std::filesystem::path& file,
+                                             std::vector<std::string> rmfs,
+                                             std::vector<std::string> arfs,
+                                             const ReadOptions& options = {});
 
 }  // namespace augspec

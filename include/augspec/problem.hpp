@@ -12,13 +12,7 @@
 
 namespace augspec {
 
-inline constexpr int max_free_parameters = 64;
-
-struct EnergyRange {
-  double lo = 0, hi = 0;  ///< keV.
-
-  bool operator==(const EnergyRange&) const = default;
-};
+inline constexpr int max_free_parameters = 1024;
 
 /// Ranges of energy. With none, every good channel is used.
 using Band = std::vector<EnergyRange>;
@@ -38,6 +32,25 @@ struct BackgroundModel {
 BackgroundModel parse_background(std::string_view text);
 std::string to_string(const BackgroundModel& background);
 
+enum class Statistic {
+  automatic,  ///< Gaussian for a file that does not hold Poisson counts, and Poisson otherwise.
+  poisson,
+  gaussian,  ///< Single channels with their stated errors, less any background.
+  chi,       ///< XSPEC's: the same in the file's groups.
+};
+
+/// Takes "auto", "poisson", "gaussian" or "chi".
+Statistic parse_statistic(std::string_view text);
+std::string to_string(Statistic statistic);
+
+/// How an uncertain effective area enters.
+enum class Calibration {
+  pragmatic,  ///< It keeps its prior, whatever the data say.
+  full,       ///< It is inferred with the source.
+};
+
+Calibration parse_calibration(std::string_view text);
+
 /// What to work out from the parameters of every draw.
 struct DerivedOptions {
   std::vector<EnergyRange> fluxes;        ///< As observed.
@@ -52,14 +65,19 @@ struct ProblemOptions {
   /// By default `binned`. A spectrum without a background has `none`.
   std::optional<BackgroundModel> background;
   DerivedOptions derived;
+  // None, one for all spectra, or one for each.
+  std::vector<Statistic> statistics = {};
+  std::vector<std::filesystem::path> area_uncertainties = {};  ///< Files; "none" for a known area.
+  Calibration calibration = Calibration::pragmatic;
 };
 
 struct FreeParameter {
   std::string name, unit;
   Prior prior;
   bool default_prior = false;
-  double lo = 0, hi = 0;  ///< The prior's support, within the hard limits.
-  bool cut = false;       ///< Whether the hard limits took away a part of the prior that matters.
+  double lo = 0, hi = 0;   ///< The prior's support, within the hard limits.
+  bool cut = false;        ///< Whether the hard limits took away a part of the prior that matters.
+  std::string table = {};  ///< The file of a prior from a table. `prior` then only has its range.
 };
 
 /// The prior as it is used, with any cut.

@@ -1,6 +1,8 @@
 // Sampling a problem's posterior.
 #pragma once
 
+#include <limits>
+
 #include "augspec/problem.hpp"
 #include "augspec/run.hpp"
 #include "augspec/strategy.hpp"
@@ -13,6 +15,9 @@ inline constexpr double r_hat_limit = 1.01;
 enum class Sampler {
   pcg,  ///< Partially collapsed Gibbs.
   da,   ///< Data augmentation, on the paper's Table 1.
+  /// Jumps, Hamiltonian glides and local moves, on the CPU. `pcg` hands it the problems that are
+  /// large, or that the kernels cannot express.
+  general,
 };
 
 Sampler parse_sampler(std::string_view text);
@@ -32,6 +37,8 @@ struct SampleOptions {
   int least_draws = 0;  ///< For each chain.
   /// It ends, not converged, rather than go past this many. Up to there it is the same run.
   std::optional<int> patience;
+  /// Lets the general sampler run four long chains in place of `chains`, which is less work.
+  bool chooses_chains = false;
 };
 
 /// A parameter's draws, [chain][draw], and their summary.
@@ -60,7 +67,8 @@ struct Posterior {
   std::vector<Quantity> derived;    ///< Fluxes and luminosities.
 
   /// For each draw: the log density in the sampler's coordinates, up to a constant; the C
-  /// statistic; and whether its last Metropolis move was accepted.
+  /// statistic, plus chi-square for Gaussian spectra; and whether its last Metropolis move was
+  /// accepted.
   std::vector<double> log_density, cstat, accepted;
 
   /// ln p(source region's counts | background region's). NaN for the free continuum, whose prior is
@@ -78,6 +86,14 @@ struct Posterior {
   std::uint64_t seed = 0;
   std::vector<std::string> warnings;
   Seconds seconds;
+
+  /// Pareto's k of the weights behind the evidence. Above 0.7 its error is not to be trusted.
+  double pareto_k = std::numeric_limits<double>::quiet_NaN();
+  std::int64_t external_calls = 0;  ///< To components that are not built in.
+  /// Groups of components that can swap places, and their parameters once each draw has them in the
+  /// order of the first.
+  std::vector<std::vector<std::string>> exchangeable;
+  std::vector<Quantity> ordered;
 
   /// Throws `InputError` for an unknown name.
   [[nodiscard]] const Quantity& operator[](std::string_view name) const;

@@ -5,6 +5,7 @@
 
 #include "kernels/components/bbody.hpp"
 #include "kernels/components/bbodyrad.hpp"
+#include "kernels/components/bkn2pow.hpp"
 #include "kernels/components/bknpower.hpp"
 #include "kernels/components/bremss.hpp"
 #include "kernels/components/cabs.hpp"
@@ -18,11 +19,14 @@
 #include "kernels/components/gabs.hpp"
 #include "kernels/components/gaussian.hpp"
 #include "kernels/components/grbm.hpp"
+#include "kernels/components/highecut.hpp"
 #include "kernels/components/logpar.hpp"
 #include "kernels/components/lorentz.hpp"
 #include "kernels/components/pcfabs.hpp"
+#include "kernels/components/pegpwrlw.hpp"
 #include "kernels/components/phabs.hpp"
 #include "kernels/components/powerlaw.hpp"
+#include "kernels/components/smedge.hpp"
 #include "kernels/components/student.hpp"
 #include "kernels/components/table.hpp"
 #include "kernels/components/tbabs.hpp"
@@ -34,6 +38,9 @@ namespace augspec::kernels {
 
 template <class... Listed>
 struct ComponentList {
+  static_assert(((Listed::info.argument_count() <= max_arguments) && ...),
+                "a component has more parameters than max_arguments: raise it");
+
   static constexpr std::array<const ComponentInfo*, sizeof...(Listed)> infos = {&Listed::info...};
 
   template <class Wanted>
@@ -51,9 +58,11 @@ struct ComponentList {
   }
 };
 
-using Components = ComponentList<Powerlaw, Zpowerlw, Cutoffpl, Bknpower, Logpar, Bbody, Bbodyrad,
-                                 Diskbb, Bremss, Grbm, Free, Gaussian, Zgauss, Lorentz, Student,
-                                 Delta, Atable, Constant, Expabs, Wabs, Zwabs, Phabs, Zphabs, Tbabs,
-                                 Ztbabs, Cabs, Pcfabs, Zpcfabs, Edge, Zedge, Gabs, Mtable, Etable>;
+using Components =
+    ComponentList<Powerlaw, Zpowerlw, Cutoffpl, Bknpower, Logpar, Bbody, Bbodyrad, Diskbb, Bremss,
+                  Grbm, Free, Gaussian, Zgauss, Lorentz, Student, Delta, Atable, Constant, Expabs,
+                  Wabs, Zwabs, Phabs, Zphabs, Tbabs, Ztbabs, Cabs, Pcfabs, Zpcfabs, Edge, Zedge,
+                  Gabs, Mtable, Etable, Pegpwrlw, Zcutoffpl, Zbbody, Bkn2pow, Highecut, Zhighect,
+                  Smedge, Tbpcf>;
 
 }  // namespace augspec::kernels

@@ -6,6 +6,7 @@
 #pragma once
 
 #include <array>
+#include <span>
 
 #include "augspec/prior.hpp"
 #include "kernels/lanes.hpp"
@@ -18,6 +19,9 @@ enum class ComponentKind : int {
   absorber,  ///< Multiplicative, never above one: the paper's g.
   scale,     ///< Multiplicative, and the same at every energy.
   modifier,  ///< Multiplicative, of any size and shape.
+  // Only the host evaluates these two.
+  convolution,  ///< It transforms what stands to its right.
+  instrument,   ///< Its parameters belong to the detector, as those of pile-up and gain do.
 };
 
 constexpr bool is_additive(ComponentKind kind) {
@@ -73,8 +77,9 @@ inline constexpr ParameterInfo column_density = {"nH", "1e22 cm^-2", 0, 1e12,
                                                  loguniform(0.001, 100)};
 inline constexpr ParameterInfo redshift = {"Redshift", "", -0.999, 1e4, fixed_at(0), true};
 
-/// The most parameters that a formula takes; an additive component's norm comes on top.
-inline constexpr int max_arguments = 4;
+/// The most parameters that a kernel's formula takes, which `all.hpp` checks; an additive
+/// component's norm comes on top.
+inline constexpr int max_arguments = 5;
 inline constexpr int max_table_arguments = 24;
 
 struct ComponentInfo {
@@ -87,8 +92,16 @@ struct ComponentInfo {
   bool is_normal = false;            ///< A line with a Gaussian profile.
   const char* lookup = nullptr;      ///< The name of built-in numbers that it needs.
   const char* abundances = nullptr;  ///< The set that it usually takes, if it takes one.
+  /// In place of `parameters` for a component that the host evaluates, which may have any number.
+  std::span<const ParameterInfo> host_parameters = {};
 
+  [[nodiscard]] constexpr const ParameterInfo& parameter(int k) const {
+    return host_parameters.empty() ? parameters.at(k) : host_parameters[k];
+  }
   [[nodiscard]] constexpr int parameter_count() const {
+    if (!host_parameters.empty()) {
+      return static_cast<int>(host_parameters.size());
+    }
     int count = 0;
     while (count <= max_table_arguments && parameters.at(count).name != nullptr) {
       ++count;

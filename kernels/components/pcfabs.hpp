@@ -28,4 +28,13 @@ struct Zpcfabs : PartialCoverer<2> {
                          {column_density, covering_fraction, redshift}, "phabs", "angr");
 };
 
+struct Tbpcf : PartialCoverer<2> {
+  static constexpr ComponentInfo info =
+      photoelectric_info("tbpcf", "1 - pcf + pcf x tbabs at a redshift",
+                         {{column_density,
+                           {"pcf", "", 0, 1, uniform(0, 1)},
+                           {"redshift", "", redshift.lo, redshift.hi, fixed_at(0), true}}},
+                         "tbabs", "wilm");
+};
+
 }  // namespace augspec::kernels

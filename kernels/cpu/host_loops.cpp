@@ -68,6 +68,71 @@ HWY_ATTR HWY_FLATTEN double inner_product(const float* values, const double* wei
   return total;
 }
 
+HWY_ATTR HWY_FLATTEN void exponentials(double* values, int size) {
+  using V = Pack<double>;
+  int k = 0;
+  for (; k + Lanes<V>::count <= size; k += Lanes<V>::count) {
+    const V x = Lanes<V>::load(values + k);
+    Lanes<V>::store(values + k, where(x > -700.0, exp(clamp(x, V(-700), V(700))), V(0)));
+  }
+  for (; k < size; ++k) {
+    values[k] = values[k] > -700 ? std::exp(std::min(values[k], 700.0)) : 0;
+  }
+}
+
+HWY_ATTR HWY_FLATTEN double logarithms(const double* values, const double* weights, int size) {
+  using V = Pack<double>;
+  V sum(0);
+  int k = 0;
+  for (; k + Lanes<V>::count <= size; k += Lanes<V>::count) {
+    sum = mul_add(log(Lanes<V>::load(values + k)), Lanes<V>::load(weights + k), sum);
+  }
+  double total = sum_of_lanes(sum);
+  for (; k < size; ++k) {
+    total += std::log(values[k]) * weights[k];
+  }
+  return total;
+}
+
+HWY_ATTR HWY_FLATTEN void scatter(std::span<const ColumnRun> runs, const float* entries,
+                                  const double* weights, int first_bin, double* rows) {
+  using V = Pack<double>;
+  static_assert(column_block % Lanes<V>::count == 0);
+  for (const ColumnRun run : runs) {
+    const double weight = weights[run.bin - first_bin];
+    double* sums = rows + run.first_row;
+    for (int k = 0; k < run.rows && weight != 0; k += Lanes<V>::count) {
+      Lanes<V>::store(sums + k, mul_add(V(weight), Lanes<V>::load(entries + run.offset + k),
+                                        Lanes<V>::load(sums + k)));
+    }
+  }
+}
+
+HWY_ATTR HWY_FLATTEN void project(std::span<const ColumnRun> runs, const float* entries,
+                                  const double* rows, double* sums) {
+  using V = Pack<double>;
+  constexpr int lanes = Lanes<V>::count;
+  for (std::size_t r = 0; r < runs.size();) {
+    const int bin = runs[r].bin;
+    // Two sums, so that an addition need not wait for the one before.
+    V even(0);
+    V odd(0);
+    for (; r < runs.size() && runs[r].bin == bin; ++r) {
+      const float* own = entries + runs[r].offset;
+      const double* weights = rows + runs[r].first_row;
+      int k = 0;
+      for (; k + 2 * lanes <= runs[r].rows; k += 2 * lanes) {
+        even = mul_add(Lanes<V>::load(own + k), Lanes<V>::load(weights + k), even);
+        odd = mul_add(Lanes<V>::load(own + k + lanes), Lanes<V>::load(weights + k + lanes), odd);
+      }
+      if (k < runs[r].rows) {
+        even = mul_add(Lanes<V>::load(own + k), Lanes<V>::load(weights + k), even);
+      }
+    }
+    sums[bin] += sum_of_lanes(even + odd);
+  }
+}
+
 HWY_ATTR HWY_FLATTEN void gammas(Purpose purpose, double shape, double* draws, unsigned size) {
   using V = Pack<double>;
   for (; purpose.chain < size; purpose.chain += Lanes<V>::count) {
@@ -113,6 +178,28 @@ void add_multiple(double* sums, double factor, std::span<const float> values) {
 double dot(std::span<const float> values, const double* weights) {
   const auto version = AUGSPEC_DISPATCH(best_instruction_set(), inner_product);
   return version(values.data(), weights, static_cast<int>(values.size()));
+}
+
+void exponentiate(std::span<double> values) {
+  const auto version = AUGSPEC_DISPATCH(best_instruction_set(), exponentials);
+  version(values.data(), static_cast<int>(values.size()));
+}
+
+double sum_of_logs(std::span<const double> values, const double* weights) {
+  const auto version = AUGSPEC_DISPATCH(best_instruction_set(), logarithms);
+  return version(values.data(), weights, static_cast<int>(values.size()));
+}
+
+void add_columns(std::span<const ColumnRun> runs, const float* entries, const double* weights,
+                 int first_bin, double* rows) {
+  const auto version = AUGSPEC_DISPATCH(best_instruction_set(), scatter);
+  version(runs, entries, weights, first_bin, rows);
+}
+
+void project_columns(std::span<const ColumnRun> runs, const float* entries, const double* rows,
+                     double* sums) {
+  const auto version = AUGSPEC_DISPATCH(best_instruction_set(), project);
+  version(runs, entries, rows, sums);
 }
 
 void draw_gammas(Purpose purpose, double shape, std::span<double> draws) {

@@ -17,6 +17,25 @@ void add_multiple(double* sums, double factor, std::span<const float> values);
 /// Of `values` and as many of `weights`.
 double dot(std::span<const float> values, const double* weights);
 
+void exponentiate(std::span<double> values);
+/// The sum of `weights` times the logarithms of `values`, which are positive.
+double sum_of_logs(std::span<const double> values, const double* weights);
+
+/// A response's columns, each as runs of rows. A run starts and ends at a multiple of
+/// `column_block`.
+inline constexpr int column_block = 8;
+struct ColumnRun {
+  int bin, first_row, rows;
+  std::size_t offset;  ///< Into the matrix's entries.
+};
+
+/// Adds each run's entries, times `weights[its bin - first_bin]`, to its rows.
+void add_columns(std::span<const ColumnRun> runs, const float* entries, const double* weights,
+                 int first_bin, double* rows);
+/// Adds to `sums[a run's bin]` the inner product of its entries and its rows.
+void project_columns(std::span<const ColumnRun> runs, const float* entries, const double* rows,
+                     double* sums);
+
 // In these, entry k is the purpose's chain k, and the entries are a multiple of 16.
 
 void draw_gammas(Purpose purpose, double shape, std::span<double> draws);

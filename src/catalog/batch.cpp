@@ -9,7 +9,7 @@
 #include "src/catalog/result_table.hpp"
 #include "src/catalog/settings.hpp"
 #include "src/catalog/work_list.hpp"
-#include "src/output/atomic_file.hpp"
+#include "src/files/atomic_file.hpp"
 #include "src/run/cuda_module.hpp"
 #include "src/text/text.hpp"
 

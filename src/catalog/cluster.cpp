@@ -4,7 +4,7 @@
 #include <cstdlib>
 
 #include "augspec/batch.hpp"
-#include "src/run/modules.hpp"
+#include "src/files/modules.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {

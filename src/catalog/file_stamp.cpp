@@ -7,7 +7,7 @@
 
 #include <array>
 
-#include "src/output/descriptor.hpp"
+#include "src/files/descriptor.hpp"
 
 namespace augspec {
 namespace {

@@ -1,6 +1,6 @@
 #include "src/catalog/journal.hpp"
 
-#include "src/output/atomic_file.hpp"
+#include "src/files/atomic_file.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {

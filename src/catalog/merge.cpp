@@ -5,7 +5,7 @@
 #include "augspec/batch.hpp"
 #include "src/catalog/result_table.hpp"
 #include "src/catalog/settings.hpp"
-#include "src/output/atomic_file.hpp"
+#include "src/files/atomic_file.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {

@@ -8,7 +8,7 @@
 #include <cstring>
 
 #include "src/catalog/file_stamp.hpp"
-#include "src/output/atomic_file.hpp"
+#include "src/files/atomic_file.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {

@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "src/output/descriptor.hpp"
+#include "src/files/descriptor.hpp"
 
 namespace augspec {
 

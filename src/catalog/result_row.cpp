@@ -4,7 +4,6 @@
 #include <bit>
 #include <cstring>
 
-#include "src/model/table_file.hpp"
 #include "src/output/text_table.hpp"
 #include "src/text/text.hpp"
 
@@ -93,6 +92,9 @@ void ResultRow::take(const Problem& problem, const Fit& fit) {
              {"cstat", "", {fit.cstat}},
              {"log_likelihood", "", {fit.log_likelihood}},
              {"iterations", "", {static_cast<double>(fit.iterations)}}};
+  if (fit.bins > 0) {
+    numbers.insert(numbers.end(), {{"chi2", "", {fit.chi2}}, {"bins", "", {1.0 * fit.bins}}});
+  }
   for (const Estimate& estimate : both(fit.parameters, fit.derived)) {
     numbers.push_back({column_name(estimate.name) + "_mode", estimate.unit, {estimate.mode}});
     if (estimate.prior != "derived") {

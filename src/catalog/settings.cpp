@@ -34,6 +34,37 @@ void check_batch_options(const BatchOptions& options) {
   }
 }
 
+/// Only what differs from the defaults, so that a journal without these still matches.
+void add_instrument_settings(const BatchOptions& options,
+                             std::map<std::string, std::string>& settings) {
+  const auto add = [&](const char* name, const std::string& value) {
+    if (!value.empty()) {
+      settings[name] += (settings[name].empty() ? "" : "; ") + value;
+    }
+  };
+  for (const Statistic statistic : options.problem.statistics) {
+    add("statistic", to_string(statistic));
+  }
+  for (const std::filesystem::path& file : options.problem.area_uncertainties) {
+    add("arf-uncertainty",
+        file.string() +
+            (options.problem.calibration == Calibration::full ? ", full" : ", pragmatic"));
+  }
+  for (const Model::Root& root : std::span(options.model.roots()).subspan(1)) {
+    add("named model", root.name + ":" + root.expression);
+  }
+  for (const ExtraResponse& extra : options.extra_responses) {
+    add("named response",
+        fmt::format("{}:{}, {}", extra.model, extra.rmf_file.string(), extra.arf_file.string()));
+  }
+  const ModelOptions& libraries = options.model.options();
+  add("atomdb", libraries.atomdb);
+  add("xsect", libraries.cross_sections);
+  for (const auto& [key, value] : libraries.xset) {
+    add("xset", fmt::format("{} {}", key, value));
+  }
+}
+
 }  // namespace
 
 JournalHeader header_for(const Catalog& catalog, const BatchOptions& options, Device device) {
@@ -84,6 +115,7 @@ JournalHeader header_for(const Catalog& catalog, const BatchOptions& options, De
                                       s.ess, s.draws ? fmt::format(", draws {}", *s.draws) : "",
                                       s.warmup ? fmt::format(", warmup {}", *s.warmup) : "");
   }
+  add_instrument_settings(options, settings);
   if (options.ignore_bad) {
     settings["ignore-bad"] = "on";
   }

@@ -4,8 +4,8 @@
 
 #include "augspec/simulate.hpp"
 #include "src/catalog/result_row.hpp"
-#include "src/output/atomic_file.hpp"
-#include "src/output/descriptor.hpp"
+#include "src/files/atomic_file.hpp"
+#include "src/files/descriptor.hpp"
 #include "src/run/engine.hpp"
 #include "src/text/text.hpp"
 

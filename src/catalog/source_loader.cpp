@@ -1,7 +1,9 @@
 #include "src/catalog/source_loader.hpp"
 
 #include <algorithm>
+#include <array>
 
+#include "src/model/prior_table.hpp"
 #include "src/ogip/file_name.hpp"
 #include "src/text/text.hpp"
 
@@ -10,12 +12,19 @@ namespace {
 
 constexpr std::size_t most_spectra_in_source = 1000;
 
+/// Whether the setting is a prior from a table, whose column then holds the names of files.
+bool names_table(const std::string& setting) {
+  const std::size_t sign = setting.find('~');
+  return sign != std::string::npos && lower(trim(setting.substr(sign + 1))).starts_with("table(");
+}
+
 /// The setting with each `column(name)` replaced by `value(name)`.
 template <class Value>
 std::string fill_columns(const std::string& setting, const Value& value) {
   constexpr std::string_view opening = "column(";
   std::string filled = setting;
-  for (std::size_t start = 0; (start = lower(filled).find(opening)) != std::string::npos;) {
+  for (std::size_t start = 0; (start = lower(filled).find(opening, start)) != std::string::npos;
+       ++start) {
     const std::size_t close = filled.find(')', start);
     if (close == std::string::npos) {
       refuse("--set {} has no ')' after its column.", quote(setting));
@@ -56,16 +65,19 @@ Observation SourceLoader::read(const Catalog::Row& row) const {
   }
   const auto file = [&](const char* column) -> std::optional<std::string> {
     const std::string cell = catalog_.cell(row, column);
-    return cell.empty() ? std::nullopt
-                        : std::optional(names_no_file(cell) ? cell : catalog_.path(cell).string());
+    std::vector<std::string> names = split_file_list(cell, catalog_.path(""));
+    std::ranges::for_each(names, [&](std::string& name) {
+      name = names_no_file(name) ? name : catalog_.path(name).string();
+    });
+    return cell.empty() ? std::nullopt : std::optional(fmt::format("{}", fmt::join(names, ",")));
   };
   const bool ignores_background =
       options_.problem.background && options_.problem.background->kind == BackgroundModel::none;
   const double number = catalog_.cell(row, "pha_row").empty() ? 0 : catalog_.number(row, "pha_row");
-  return read_observation(
-      *file("spectrum"),
-      {file("rmf"), file("arf"), ignores_background ? "none" : file("bkg"),
-       static_cast<int>(std::clamp(number, -1.0, 1e9)), cache_, options_.ignore_bad});
+  return read_observation(*file("spectrum"),
+                          {file("rmf"), file("arf"), ignores_background ? "none" : file("bkg"),
+                           static_cast<int>(std::clamp(number, -1.0, 1e9)), cache_,
+                           options_.ignore_bad, options_.extra_responses});
 }
 
 /// A setting for one spectrum takes that row's value. Otherwise the rows that give one must agree.
@@ -100,18 +112,32 @@ LoadedSource SourceLoader::load(std::uint64_t source) const {
     std::vector<Observation> observations;
     std::ranges::transform(rows, std::back_inserter(observations),
                            [&](const Catalog::Row& row) { return read(row); });
+    const auto stamp = [&](const std::filesystem::path& file) {
+      if (!file.empty()) {
+        loaded.row.inputs.push_back(stamper_.stamp(split_pick(file).file));
+      }
+    };
     for (const Observation& o : observations) {
-      for (const auto& file :
-           {o.file, split_pick(o.rmf_file).file, split_pick(o.arf_file).file, o.background_file}) {
-        if (!file.empty()) {
-          loaded.row.inputs.push_back(stamper_.stamp(file));
-        }
+      std::ranges::for_each(std::array{o.file, o.rmf_file, o.arf_file, o.background_file}, stamp);
+      for (const ExtraResponse& extra : o.extra_responses) {
+        std::ranges::for_each(std::array{extra.rmf_file, extra.arf_file}, stamp);
       }
     }
     Model model = options_.model;
     for (const std::string& setting : options_.settings) {
-      model.set(fill_columns(
-          setting, [&](const std::string& name) { return value_of(name, setting, rows); }));
+      model.set(fill_columns(setting, [&](const std::string& name) {
+        if (!names_table(setting)) {
+          // Brackets keep a negative value whole within a link.
+          const double value = value_of(name, setting, rows);
+          return value < 0 && setting.find('~') == std::string::npos ? fmt::format("({})", value)
+                                                                     : fmt::format("{}", value);
+        }
+        if (catalog_.cell(rows.front(), name).empty()) {
+          refuse("its row has no {}.", name);
+        }
+        return catalog_.path(catalog_.cell(rows.front(), name)).string();
+      }));
+      stamp(model.settings().back().table ? model.settings().back().table->file() : "");
     }
     loaded.problem.emplace(std::move(observations), model, options_.problem);
   } catch (const InputError& error) {

@@ -21,6 +21,9 @@ constexpr double like_cost = 4;
 
 double cost_of(const LoadedSource& source) {
   const kernels::Tables& tables = source.problem->data().tables;
+  if (tables.terms.empty()) {
+    return 0;  // the general path takes its sources one by one
+  }
   return static_cast<double>(tables.matrix.size()) + 30.0 * tables.cells();
 }
 

@@ -7,7 +7,7 @@
 #include <thread>
 
 #include "src/catalog/source_loader.hpp"
-#include "src/run/device.hpp"
+#include "src/device/device.hpp"
 
 namespace augspec {
 

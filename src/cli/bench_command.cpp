@@ -2,7 +2,7 @@
 #include "src/cli/commands.hpp"
 #include "src/cli/console.hpp"
 #include "src/cli/shared_options.hpp"
-#include "src/output/atomic_file.hpp"
+#include "src/files/atomic_file.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec::cli {

@@ -6,7 +6,7 @@
 #include <csignal>
 #include <cstdio>
 
-#include "src/output/descriptor.hpp"
+#include "src/files/descriptor.hpp"
 #include "src/run/engine.hpp"
 #include "src/text/text.hpp"
 

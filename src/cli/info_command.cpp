@@ -30,6 +30,7 @@ Json describe_spectrum(const Observation& o, const Band& band) {
           {"instrument", o.instrument},
           {"exposure", o.exposure},
           {"channels", o.channel.size()},
+          {"statistic", to_string(selection.statistic)},
           {"used_channels", selection.channels.size()},
           {"from_keV", o.energy_lo(selection.channels.front())},
           {"to_keV", o.energy_hi(selection.channels.back())},
@@ -78,9 +79,9 @@ int run_info(const Arguments& arguments) {
 
 Command info_command() {
   Options options = model_options();
-  std::erase_if(options, [](const Option& option) {
-    return option.name == "model" || option.name == "set" || option.name == "abundances";
-  });
+  const std::vector<std::string> kept = {"band", "ignore-bad", "background", "config", "json"};
+  std::erase_if(options,
+                [&](const Option& option) { return std::ranges::count(kept, option.name) == 0; });
   return {"info", "Describe a spectrum or, with no argument, the build and its devices",
           spectrum_options() + options, run_info};
 }

@@ -2,8 +2,8 @@
 #include "src/cli/commands.hpp"
 #include "src/cli/console.hpp"
 #include "src/cli/shared_options.hpp"
-#include "src/output/atomic_file.hpp"
-#include "src/run/device.hpp"
+#include "src/device/device.hpp"
+#include "src/files/atomic_file.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec::cli {

@@ -39,7 +39,7 @@ void refuse_extras(const CLI::App& app, const Command& command) {
     std::vector<std::string> names;
     std::ranges::transform(command.options, std::back_inserter(names), cli_name);
     if (extra != "--") {
-      refuse("'augspec {}' has no option {}.\n{} 'augspec {} --help' lists them all.", command.name,
+      refuse("'augspec {}' has no option {}.\n{}'augspec {} --help' lists them all.", command.name,
              quote(extra), suggest(extra.substr(0, extra.find('=')), names), command.name);
     }
   }
@@ -86,7 +86,7 @@ int dispatch(int argc, const char* const* argv) {
     return 2;
   }
   if (argv[1][0] != '-' && std::ranges::count(names, argv[1]) == 0) {
-    refuse("there is no command {}.\n{} 'augspec --help' lists them all.", quote(argv[1]),
+    refuse("there is no command {}.\n{}'augspec --help' lists them all.", quote(argv[1]),
            suggest(argv[1], names));
   }
   try {

@@ -2,7 +2,7 @@
 #include <unistd.h>
 
 #include "src/cli/commands.hpp"
-#include "src/run/modules.hpp"
+#include "src/files/modules.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec::cli {

@@ -2,6 +2,7 @@
 #include "src/cli/commands.hpp"
 #include "src/cli/console.hpp"
 #include "src/cli/shared_options.hpp"
+#include "src/derived/predictive.hpp"
 #include "src/run/engine.hpp"
 #include "src/text/text.hpp"
 
@@ -19,6 +20,9 @@ int run_sample(const Arguments& arguments) {
     refuse("--pointwise adds to a netCDF file.\nGive one, as in --out run.nc.");
   }
   const Problem problem = read_problem(arguments);
+  if (arguments.flag("pointwise")) {
+    check_pointwise(problem);
+  }
   const double read_seconds = clock.seconds();
   Posterior posterior = sample(problem, options, read_run_options(arguments));
   posterior.seconds.read = read_seconds;

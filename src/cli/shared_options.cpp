@@ -1,11 +1,13 @@
 #include "src/cli/shared_options.hpp"
 
+#include "augspec/component.hpp"
 #include "src/cli/console.hpp"
+#include "src/files/atomic_file.hpp"
 #include "src/fit/fit.hpp"
 #include "src/model/prior.hpp"
-#include "src/output/atomic_file.hpp"
 #include "src/sample/sample.hpp"
 #include "src/text/text.hpp"
+#include "src/xcm/xcm.hpp"
 
 namespace augspec::cli {
 namespace {
@@ -25,6 +27,56 @@ std::optional<std::string> for_spectrum(const Arguments& arguments, const std::s
   return values[serves_all ? 0 : spectrum];
 }
 
+std::optional<XcmSession> read_session(const Arguments& arguments) {
+  const auto file = arguments.text("xcm");
+  return file ? std::optional(read_xcm(*file)) : std::nullopt;
+}
+
+/// The values of an option that is written NAME:VALUE.
+std::vector<std::pair<std::string, std::string>> named_values(const Arguments& arguments,
+                                                              const std::string& option) {
+  std::vector<std::pair<std::string, std::string>> values;
+  for (const std::string& text : arguments.all(option)) {
+    const std::size_t colon = text.find(':');
+    if (colon == std::string::npos || trim(text.substr(0, colon)).empty()) {
+      refuse("--{} cannot be {}.\nStart it with the model's name and a colon, as in 'pb:'.", option,
+             quote(text));
+    }
+    values.emplace_back(lower(trim(text.substr(0, colon))), trim(text.substr(colon + 1)));
+  }
+  return values;
+}
+
+/// What all the spectra have in common.
+ReadOptions read_file_options(const Arguments& arguments) {
+  ReadOptions options = {.cache = make_response_cache(),
+                         .ignore_bad = arguments.flag("ignore-bad")};
+  if (parse_background(arguments.text("background").value_or("binned")).kind ==
+      BackgroundModel::none) {
+    options.background = "none";
+  }
+  for (const auto& [option, file] : {std::pair("named-rmf", &ExtraResponse::rmf_file),
+                                     {"named-arf", &ExtraResponse::arf_file}}) {
+    for (const auto& [name, path] : named_values(arguments, option)) {
+      const auto known = std::ranges::find(options.extra_responses, name, &ExtraResponse::model);
+      (known == options.extra_responses.end()
+           ? options.extra_responses.emplace_back(ExtraResponse{name})
+           : *known).*
+          file = path;
+    }
+  }
+  return options;
+}
+
+ReadOptions own_file_options(const Arguments& arguments, ReadOptions options, std::size_t spectrum,
+                             std::size_t count) {
+  options.rmf = for_spectrum(arguments, "rmf", spectrum, count);
+  options.arf = for_spectrum(arguments, "arf", spectrum, count);
+  options.background =
+      options.background ? options.background : for_spectrum(arguments, "bkg", spectrum, count);
+  return options;
+}
+
 Strategy read_strategy(const Arguments& arguments) {
   return {parse_augmentation(arguments.text("augmentation").value_or("conditional")),
           arguments.integer("inner").value_or(1)};
@@ -39,22 +91,50 @@ Options spectrum_options() {
        "The response, in place of the header's; once for each spectrum", true},
       {"arf", Option::repeated, "FILE", "The effective area, or none", true},
       {"bkg", Option::repeated, "FILE", "The background, or none", true},
-      {"row", Option::repeated, "N", "The row of a type II file, from 1"}};
+      {"row", Option::repeated, "N",
+       "The row of a type II file, from 1; a list such as 3,4; or all, for a grating"}};
+}
+
+Options library_options() {
+  return {
+      {"xspec", Option::single, "DIR",
+       "XSPEC's installation (default: $HEADAS, then xspectrampoline)", true},
+      {"local-model", Option::repeated, "DIR",
+       "A folder with a local model's lmodel.dat and library", true},
+      {"atomdb", Option::single, "PREFIX", "AtomDB's PREFIX_line.fits and PREFIX_coco.fits", true},
+      {"plugin", Option::repeated, "FILE", "A shared library of your own components", true}};
 }
 
 Options model_options() {
-  return {{"model", Option::single, "EXPR", "In XSPEC's syntax, such as 'wabs*powerlaw'"},
-          {"set", Option::repeated, "RULE",
-           "'wabs.nH = 0.02', 'powerlaw.PhoIndex ~ normal(1.9, 0.15)' or 'a.x = b.y'"},
-          {"band", Option::repeated, "LO:HI",
-           "keV, such as 0.5:7 or 0.5:2,3:7; once, or once for each spectrum"},
-          {"ignore-bad", Option::flag, "", "Drop channels of any QUALITY but 0, the dubious too"},
-          {"background", Option::single, "MODE",
-           "none, fixed, binned[:N] or smooth (default binned:20)"},
-          {"abundances", Option::single, "SET",
-           "wilm or angr (default: wilm for tbabs, angr for phabs)"},
-          {"config", Option::single, "FILE", "The same options in a TOML file; flags win"},
-          {"json", Option::flag, "", "Print one JSON object in place of the table"}};
+  return library_options() +
+         Options{
+             {"xcm", Option::single, "FILE", "A session that XSPEC saved; other options win", true},
+             {"model", Option::single, "EXPR", "In XSPEC's syntax, such as 'wabs*powerlaw'"},
+             {"set", Option::repeated, "RULE",
+              "'wabs.nH = 0.02', 'powerlaw.PhoIndex ~ normal(1.9, 0.15)' or 'a.x = b.y'"},
+             {"band", Option::repeated, "LO:HI",
+              "keV, such as 0.5:7 or 0.5:2,3:7; once, or once for each spectrum"},
+             {"ignore-bad", Option::flag, "",
+              "Drop channels of any QUALITY but 0, the dubious too"},
+             {"background", Option::single, "MODE",
+              "none, fixed, binned[:N] or smooth (default binned:20)"},
+             {"abundances", Option::single, "SET",
+              "wilm, angr or another of XSPEC's sets (default: wilm for tbabs, else angr)"},
+             {"statistic", Option::repeated, "NAME",
+              "auto, poisson, gaussian or chi; once, or once for each spectrum"},
+             {"background-model", Option::single, "EXPR",
+              "A model of the background, fitted with the source"},
+             {"named-model", Option::repeated, "NAME:EXPR",
+              "A further model, by default through the matrix without the ARF"},
+             {"named-rmf", Option::repeated, "NAME:FILE",
+              "That model's matrix; the background's name is bkg"},
+             {"named-arf", Option::repeated, "NAME:FILE", "That model's effective area"},
+             {"pileup", Option::single, "SECONDS", "Model pile-up in frames of this length"},
+             {"arf-uncertainty", Option::repeated, "FILE",
+              "Principal components of the effective area, or none", true},
+             {"calibration", Option::single, "NAME", "pragmatic (the default) or full"},
+             {"config", Option::single, "FILE", "The same options in a TOML file; flags win"},
+             {"json", Option::flag, "", "Print one JSON object in place of the table"}};
 }
 
 Options run_options() {
@@ -74,7 +154,8 @@ Options derived_options() {
 Options sampler_options() {
   return {
       {"sampler", Option::single, "NAME",
-       "pcg (partially collapsed Gibbs, the default) or da (data augmentation)"},
+       "pcg (the default; it hands large models on to general), general, or da (data "
+       "augmentation)"},
       {"chains", Option::single, "N", "The number of chains"},
       {"warmup", Option::single, "N",
        "Iterations that each chain discards after the tempered warm-up"},
@@ -111,36 +192,78 @@ Options output_options(const std::string& help) {
 
 std::vector<Observation> read_observations(const Arguments& arguments) {
   const std::vector<std::string> files = arguments.all("spectrum");
+  const ReadOptions common = read_file_options(arguments);
+  if (const std::optional<XcmSession> session = read_session(arguments);
+      session && files.empty() && !session->spectra.empty()) {
+    std::vector<ReadOptions> options;
+    for (std::size_t s = 0; s < session->spectra.size(); ++s) {
+      options.push_back(own_file_options(arguments, common, s, session->spectra.size()));
+    }
+    return read_xcm_spectra(*session, options);
+  }
   if (files.empty()) {
     refuse(
         "no spectrum is given.\nName an OGIP file, as in: augspec sample src.pi --model "
         "'wabs*powerlaw'");
   }
-  const bool ignores_background =
-      read_problem_options(arguments).background.value_or(BackgroundModel()).kind ==
-      BackgroundModel::none;
-  const auto cache = make_response_cache();
-  std::vector<Observation> observations;
-  for (std::size_t s = 0; s < files.size(); ++s) {
-    const auto value = [&](const std::string& name) {
-      return for_spectrum(arguments, name, s, files.size());
-    };
-    const int row = value("row") ? parse_integer("row", *value("row")) : 0;
-    if (value("row") && row < 1) {
-      refuse("--row cannot be {}.\nRows count from 1.", row);
+  const std::string rows = lower(arguments.text("row").value_or(""));
+  if (rows == "all" || rows.find(',') != std::string::npos) {
+    if (files.size() > 1 || arguments.all("row").size() > 1) {
+      refuse(
+          "--row {} takes the rows of one file.\nFor several, name each spectrum, as in "
+          "'a.pha{{3}}'.",
+          quote(rows));
     }
-    observations.push_back(read_observation(
-        files[s], {value("rmf"), value("arf"), ignores_background ? "none" : value("bkg"), row,
-                   cache, arguments.flag("ignore-bad")}));
+    if (rows == "all") {
+      return read_grating_orders(files.front(), arguments.all("rmf"), arguments.all("arf"), common);
+    }
+  }
+  const std::vector<std::string_view> listed = split(rows, ',');
+  const std::size_t count = std::max(files.size(), listed.size());
+  std::vector<Observation> observations;
+  for (std::size_t s = 0; s < count; ++s) {
+    ReadOptions options = own_file_options(arguments, common, s, count);
+    if (const auto row = listed.size() > 1 ? std::optional<std::string>(listed[s])
+                                           : for_spectrum(arguments, "row", s, count)) {
+      options.row = parse_integer("row", *row);
+      if (options.row < 1) {
+        refuse("--row cannot be {}.\nRows count from 1.", options.row);
+      }
+    }
+    observations.push_back(read_observation(files[s % files.size()], options));
   }
   return observations;
 }
 
+ModelOptions read_library_options(const Arguments& arguments, ModelOptions options) {
+  std::ranges::for_each(arguments.all("plugin"), load_plugin);
+  options.xspec = arguments.text("xspec").value_or("");
+  options.atomdb = arguments.text("atomdb").value_or("");
+  options.abundances = arguments.text("abundances").value_or(options.abundances);
+  std::ranges::copy(arguments.all("local-model"), std::back_inserter(options.local_models));
+  options.hubble = arguments.number("h0").value_or(options.hubble);
+  options.omega_matter = arguments.number("omega-m").value_or(options.omega_matter);
+  return options;
+}
+
 Model read_bare_model(const Arguments& arguments) {
-  Model model(arguments.required("model", "'wabs*powerlaw'"),
-              std::filesystem::path(arguments.text("config").value_or("")).parent_path());
-  if (const auto abundances = arguments.text("abundances")) {
-    model.use_abundances(*abundances);
+  const std::optional<XcmSession> session = read_session(arguments);
+  const ModelOptions options =
+      read_library_options(arguments, session ? session->options : ModelOptions());
+  Model model =
+      session && !session->models.empty() && !arguments.has("model")
+          ? make_xcm_model(*session, options, arguments.all("spectrum").size())
+          : Model(arguments.required("model", "'wabs*powerlaw'"),
+                  std::filesystem::path(arguments.text("config").value_or("")).parent_path(),
+                  options);
+  if (const auto expression = arguments.text("background-model")) {
+    model.add_named(Model::background_name, *expression);
+  }
+  for (const auto& [name, expression] : named_values(arguments, "named-model")) {
+    model.add_named(name, expression);
+  }
+  if (const auto seconds = arguments.number("pileup")) {
+    model.add_pileup(*seconds);
   }
   return model;
 }
@@ -162,6 +285,22 @@ ProblemOptions read_problem_options(const Arguments& arguments) {
     options.background = parse_background(*background);
   }
   DerivedOptions& derived = options.derived;
+  if (const std::optional<XcmSession> session = read_session(arguments)) {
+    options.statistics = xcm_statistics(*session);
+    derived.hubble = session->options.hubble;
+    derived.omega_matter = session->options.omega_matter;
+  }
+  if (arguments.has("statistic")) {
+    options.statistics.clear();
+    std::ranges::transform(arguments.all("statistic"), std::back_inserter(options.statistics),
+                           parse_statistic);
+  }
+  std::ranges::copy(arguments.all("arf-uncertainty"),
+                    std::back_inserter(options.area_uncertainties));
+  options.calibration = parse_calibration(arguments.text("calibration").value_or("pragmatic"));
+  if (arguments.has("calibration") && options.area_uncertainties.empty()) {
+    refuse("--calibration concerns an uncertain effective area.\nGive one with --arf-uncertainty.");
+  }
   for (const auto& [name, bands] :
        {std::pair("flux", &derived.fluxes), {"luminosity", &derived.luminosities}}) {
     for (const std::string& text : arguments.all(name)) {
@@ -216,6 +355,7 @@ SampleOptions read_sample_options(const Arguments& arguments, SampleOptions defa
   options.sampler = parse_sampler(arguments.text("sampler").value_or("pcg"));
   options.strategy = read_strategy(arguments);
   options.chains = arguments.integer("chains").value_or(defaults.chains);
+  options.chooses_chains = !arguments.has("chains") && !arguments.has("draws");
   options.warmup = arguments.integer("warmup");
   options.draws = arguments.integer("draws");
   options.ess = arguments.number("ess").value_or(defaults.ess);
@@ -239,6 +379,11 @@ FitOptions read_fit_options(const Arguments& arguments) {
 }
 
 BatchOptions read_batch_options(const Arguments& arguments) {
+  if (const auto session = read_session(arguments); session && !session->spectra.empty()) {
+    refuse(
+        "--xcm names spectra, and batch takes those from its catalogue.\nGive a file from XSPEC's "
+        "'save model'.");
+  }
   BatchOptions options = {read_bare_model(arguments), arguments.all("set"),
                           read_problem_options(arguments)};
   if (!arguments.has("algorithm")) {
@@ -253,6 +398,7 @@ BatchOptions read_batch_options(const Arguments& arguments) {
   options.kept_draws = arguments.integer("keep-draws").value_or(0);
   options.overwrite = arguments.flag("overwrite");
   options.ignore_bad = arguments.flag("ignore-bad");
+  options.extra_responses = read_file_options(arguments).extra_responses;
   options.retry_killed = arguments.flag("retry-killed");
   if (const auto shard = arguments.text("shard")) {
     const auto numbers = split(*shard, '/');

@@ -11,6 +11,7 @@
 namespace augspec::cli {
 
 Options spectrum_options();  ///< The files.
+Options library_options();   ///< Where components come from.
 Options model_options();     ///< The model, band and background; also --config and --json.
 Options run_options();       ///< Device, threads and seed.
 Options derived_options();
@@ -22,6 +23,8 @@ Options output_options(const std::string& help);
 
 /// Refuses if there is none.
 std::vector<Observation> read_observations(const Arguments& arguments);
+/// `options` with what the arguments say on top. It also loads any plug-ins.
+ModelOptions read_library_options(const Arguments& arguments, ModelOptions options = {});
 /// Without the settings, and then with them.
 Model read_bare_model(const Arguments& arguments);
 Model read_model(const Arguments& arguments);

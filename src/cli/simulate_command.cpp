@@ -6,6 +6,7 @@
 #include "src/cli/shared_options.hpp"
 #include "src/output/json.hpp"
 #include "src/text/text.hpp"
+#include "src/xcm/xcm.hpp"
 
 namespace augspec::cli {
 namespace {
@@ -14,16 +15,27 @@ Observation read_template(const Arguments& arguments) {
   if (arguments.all("spectrum").size() > 1) {
     refuse("simulate takes one template spectrum.\nRun it once for each.");
   }
-  if (!arguments.all("spectrum").empty()) {
+  const auto xcm = arguments.text("xcm");
+  if (!arguments.all("spectrum").empty() || (xcm && !read_xcm(*xcm).spectra.empty())) {
     return read_observations(arguments).front();
   }
-  if (arguments.has("rmf") || arguments.has("arf") || arguments.has("bkg")) {
-    refuse("--rmf, --arf and --bkg replace a template spectrum's files.\nName a template too.");
+  if (arguments.has("bkg") || (arguments.has("arf") && !arguments.has("rmf"))) {
+    refuse(
+        "--arf needs a matrix, and --bkg a template spectrum for its scale.\nGive --rmf, or name a "
+        "template.");
+  }
+  if (const auto rmf = arguments.text("rmf")) {
+    (void)arguments.required("exposure", "50000");
+    return blank_observation(*rmf, arguments.text("arf").value_or("none"),
+                             arguments.number("exposure").value_or(0));
   }
   return synthetic_observation();
 }
 
 int run_simulate(const Arguments& arguments) {
+  if (arguments.has("arf-uncertainty")) {
+    refuse("simulate takes the area as known.\nGive the one to simulate with as --arf.");
+  }
   const Model model = read_model(arguments);
   const std::string out = arguments.required("out", "simulated.pi");
   const SimulateOptions options = read_simulate_options(arguments);

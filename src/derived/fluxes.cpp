@@ -5,7 +5,10 @@
 #include <array>
 #include <numbers>
 
+#include "src/derived/source_spectra.hpp"
+#include "src/math/cosmology.hpp"
 #include "src/model/catalogue.hpp"
+#include "src/problem/derived_bands.hpp"
 #include "src/problem/evaluate.hpp"
 #include "src/problem/term_tables.hpp"
 #include "src/run/evaluation.hpp"
@@ -15,41 +18,9 @@
 namespace augspec {
 namespace {
 
-constexpr double erg_per_kev = 1.602176634e-9;
 constexpr double grid_step = 0.003;  // in log E
 constexpr int most_grid_bins = 4000;
 constexpr int points_at_once = 64;
-
-/// The slot of the source's redshift; -1 if the user gave it.
-int redshift_slot(const Model& model, const ParameterMap& parameters,
-                  const DerivedOptions& options) {
-  std::vector<int> slots;
-  for (std::size_t c = 0; c < model.components().size() && !options.redshift; ++c) {
-    const kernels::ComponentInfo& info = component_info(model.components()[c]);
-    for (int p = 0; p < info.argument_count(); ++p) {
-      const int slot = parameters.slots[0][c][p];
-      const auto same = [&](int other) {
-        return other == slot || parameters.value(other) == parameters.value(slot);
-      };
-      if (std::string_view(info.parameters.at(p).name) == "Redshift" &&
-          parameters.value(slot) != 0 && std::ranges::none_of(slots, same)) {
-        slots.push_back(slot);
-      }
-    }
-  }
-  if (!options.redshift && slots.size() != 1) {
-    refuse(
-        "--luminosity needs the source's redshift, and the model has {}.\nGive it with --redshift.",
-        slots.empty() ? "none" : "several");
-  }
-  return options.redshift ? -1 : slots.front();
-}
-
-EnergyRange redshift_range(const Model& model, const ParameterMap& parameters,
-                           const DerivedOptions& options) {
-  const int slot = redshift_slot(model, parameters, options);
-  return slot < 0 ? EnergyRange{*options.redshift, *options.redshift} : parameters.range(slot);
-}
 
 /// Log-spaced, with an edge at each end of each band.
 std::vector<double> grid_edges(const ProblemData& data) {
@@ -157,24 +128,48 @@ std::vector<Recipe> list_recipes(const ProblemData& data, std::vector<Quantity>&
 class GridSpectra {
  public:
   explicit GridSpectra(const ProblemData& data)
-      : edges_(grid_edges(data)),
-        tables_(grid_tables(data, edges_)),
-        bench_({&tables_, points_at_once}) {
-    evaluate_terms(program_, kernels::current, kernels::Given::values);
+      : data_(data), edges_(grid_edges(data)), spectra_(distinct_spectra(data.parameters)) {
+    if (data.beyond_kernels.empty()) {
+      tables_ = grid_tables(data, edges_);
+      bench_.emplace(kernels::Member{&tables_, points_at_once});
+      evaluate_terms(program_, kernels::current, kernels::Given::values);
+    } else {
+      general_.emplace(data, edges_, spectra_);
+    }
   }
 
   void evaluate(std::span<const std::vector<double>> points) {
-    set_points(bench_, [&](int lane) { return points[lane % points.size()]; });
-    bench_.run(program_);
-    photons_ = bench_.read("photons");
-    scales_ = bench_.read("term_scale");
+    if (bench_) {
+      set_points(*bench_, [&](int lane) { return points[lane % points.size()]; });
+      bench_->run(program_);
+      photons_ = bench_->read("photons");
+      scales_ = bench_->read("term_scale");
+      return;
+    }
+    const std::vector<Model::Term>& terms = data_.model.terms();
+    scales_.assign(2 * spectra_.size() * terms.size() * points_at_once, 1);
+    photons_.resize(scales_.size() * bins());
+    for (std::size_t lane = 0; lane < points.size(); ++lane) {
+      for (std::size_t t = 0; t < scales_.size() / points_at_once; ++t) {
+        const std::vector<double> own =
+            general_.value().term(points[lane], t / (2 * terms.size()), terms[t % terms.size()],
+                                  t / terms.size() % 2 == 0);
+        for (std::size_t j = 0; j < own.size(); ++j) {
+          photons_[(t * bins() + j) * points_at_once + lane] = own[j];
+        }
+      }
+    }
+  }
+
+  [[nodiscard]] std::int64_t external_calls() const {
+    return general_ ? general_->external_calls() : 0;
   }
 
   /// Adds photons/cm2/s or keV/cm2/s in observed energies, for the lanes from `first_lane` on.
   void add(const Recipe& recipe, EnergyRange band, int first_lane, std::span<double> totals) const {
     const auto first = std::ranges::upper_bound(edges_, band.lo) - edges_.begin() - 1;
     for (int t = recipe.first_term; t < recipe.first_term + recipe.terms; ++t) {
-      const double* photons = &photons_[tables_.terms[t].first_cell * points_at_once + first_lane];
+      const double* photons = &photons_[t * bins() * points_at_once + first_lane];
       std::array<double, points_at_once> parts = {};
       for (auto j = std::max<std::ptrdiff_t>(first, 0);
            j + 1 < std::ssize(edges_) && edges_[j] < band.hi; ++j) {
@@ -195,54 +190,23 @@ class GridSpectra {
   using Lanes = Eigen::Map<Eigen::ArrayXd>;
   using ConstLanes = Eigen::Map<const Eigen::ArrayXd>;
 
+  [[nodiscard]] std::size_t bins() const { return edges_.size() - 1; }
+
+  const ProblemData& data_;
   std::vector<double> edges_;
+  std::vector<int> spectra_;
+  std::optional<SourceSpectra> general_;
   kernels::Tables tables_;
-  Workbench bench_;
+  std::optional<Workbench> bench_;
   kernels::Program program_;
   std::vector<double> photons_, scales_;
 };
 
 }  // namespace
 
-double luminosity_distance(double redshift, double hubble, double omega_matter) {
-  constexpr double cm_per_mpc = 3.0856775814913673e24;
-  constexpr int steps = 64;
-  // Simpson's rule in log(1 + z).
-  const double step = std::log1p(redshift) / steps;
-  double sum = 0;
-  for (int k = 0; k <= steps; ++k) {
-    const double x = std::exp(k * step);
-    sum += (k % steps == 0 ? 1 : 2 + 2 * (k % 2)) * x /
-           std::sqrt(omega_matter * x * x * x + 1 - omega_matter);
-  }
-  return (1 + redshift) * 299'792.458 / hubble * cm_per_mpc * sum * step / 3;
-}
-
-EnergyRange derived_energies(const Model& model, const ParameterMap& parameters,
-                             const DerivedOptions& options) {
-  std::vector<EnergyRange> bands = options.fluxes;
-  for (const EnergyRange& band : options.luminosities) {
-    const EnergyRange z = redshift_range(model, parameters, options);
-    if (!(z.hi > 0 && z.hi <= 100 && options.hubble > 0 && options.omega_matter >= 0 &&
-          options.omega_matter <= 1)) {
-      refuse("--luminosity needs a redshift above 0, a positive --h0, and --omega-m from 0 to 1.");
-    }
-    bands.push_back({band.lo / (1 + z.hi), band.hi / (1 + z.lo)});
-  }
-  if (bands.size() > 32 || std::ranges::any_of(bands, [](const EnergyRange& b) {
-        return !(b.lo >= 1e-6 && b.hi > 1.001 * b.lo && b.hi <= 1e15);
-      })) {
-    refuse(
-        "--flux and --luminosity take up to 32 bands, each rising from a positive energy.\nWrite "
-        "one like 0.5:2.");
-  }
-  return bands.empty() ? EnergyRange{}
-                       : EnergyRange{std::ranges::min(bands, {}, &EnergyRange::lo).lo,
-                                     std::ranges::max(bands, {}, &EnergyRange::hi).hi};
-}
-
 std::vector<Quantity> derive(const Problem& problem, std::size_t count,
-                             const std::function<std::vector<double>(std::size_t)>& values) {
+                             const std::function<std::vector<double>(std::size_t)>& values,
+                             std::int64_t* external_calls) {
   const ProblemData& data = problem.data();
   const DerivedOptions& options = data.options.derived;
   std::vector<Quantity> quantities;
@@ -283,6 +247,9 @@ std::vector<Quantity> derive(const Problem& problem, std::size_t count,
         std::ranges::for_each(draws, [&](double& x) { x *= unit; });
       }
     }
+  }
+  if (external_calls != nullptr) {
+    *external_calls += spectra.external_calls();
   }
   return quantities;
 }

@@ -3,15 +3,18 @@
 #include <tbb/parallel_for.h>
 
 #include <algorithm>
+#include <numbers>
 #include <numeric>
 
 #include "kernels/cpu/host_loops.hpp"
-#include "src/problem/channels.hpp"
+#include "kernels/random/normal.hpp"
+#include "src/derived/channels.hpp"
+#include "src/instrument/channel_fold.hpp"
+#include "src/math/special.hpp"
 #include "src/problem/coarsen.hpp"
 #include "src/run/engine.hpp"
 #include "src/run/evaluation.hpp"
 #include "src/run/workbench.hpp"
-#include "src/summary/special.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {
@@ -60,41 +63,83 @@ std::vector<double> fold_draws(const Problem& merged, const Posterior& posterior
   return bench.read("current_source");
 }
 
+/// The same on the general path. A slow model's draws each serve several replicates.
+std::vector<double> fold_draws(const Channels& channels, std::span<const int> range_of,
+                               const Posterior& posterior) {
+  const int uses = channels.general_fold()->is_slow() ? 4 : 2;
+  std::vector<double> means(static_cast<std::size_t>(range_of.back() + 1) * replicates);
+  tbb::parallel_for(0, replicates, uses, [&](int lane) {
+    const std::vector<double> source = channels.source(
+        posterior.values_at((2 * lane + uses) * posterior.cstat.size() / (2 * replicates)));
+    for (std::size_t i = 0; i < source.size(); ++i) {
+      std::ranges::for_each(std::span(means).subspan(range_of[i] * replicates + lane, uses),
+                            [&](double& mean) { mean += source[i]; });
+    }
+  });
+  return means;
+}
+
+/// What `kernels::add_replicate_deviance` is for Poisson counts.
+void add_replicate_chi_square(kernels::Purpose purpose, double observed, double variance,
+                              std::span<const double> means, std::span<double> excess) {
+  for (std::uint32_t k = 0; k < means.size(); ++k) {
+    excess[k] += 0.5 * (std::pow(kernels::normal(kernels::Stream<double>{purpose}[k]), 2) -
+                        std::pow(observed - means[k], 2) / variance);
+  }
+}
+
 }  // namespace
 
-double predictive_p_value(const Problem& problem, const Posterior& posterior, std::uint64_t key) {
+void check_predictions(const Problem& problem, std::uint64_t key, Posterior& posterior) {
   const Channels channels(problem);
   const std::vector<double> best = channels.source(
       posterior.values_at(std::ranges::min_element(posterior.cstat) - posterior.cstat.begin()));
   const std::vector<double> mean_rates = channels.fit_rates(best);
   const auto ranges = choose_ranges(problem, channels.expected(best, mean_rates));
-  std::vector<double> means = fold_draws(merge_channels(problem, ranges), posterior);
   std::vector<int> range_of;
   for (const std::vector<int>& own : ranges) {
     const int first = range_of.empty() ? 0 : range_of.back() + 1;
     std::ranges::transform(own, std::back_inserter(range_of),
                            [&](int range) { return first + range; });
   }
+  std::vector<double> means = channels.general_fold() != nullptr
+                                  ? fold_draws(channels, range_of, posterior)
+                                  : fold_draws(merge_channels(problem, ranges), posterior);
   std::vector<double> observed(range_of.back() + 1);
+  std::vector<double> variances(observed.size());
   for (std::size_t i = 0; i < channels.size(); ++i) {
     observed[range_of[i]] += channels.observed().source[i];
+    variances[range_of[i]] += channels.variance(i);
   }
   channels.add_backgrounds(mean_rates, range_of, {key}, replicates, means);
   std::ranges::for_each(means, [](double& mean) { mean += 1e-100; });
 
   std::vector<double> excess(replicates);
   for (std::uint32_t range = 0; range < observed.size(); ++range) {
-    kernels::add_replicate_deviance(
-        {.key = key, .index = range}, observed[range],
-        std::span(means).subspan(std::size_t{range} * replicates, replicates), excess);
+    const auto own = std::span(means).subspan(std::size_t{range} * replicates, replicates);
+    if (variances[range] > 0) {
+      add_replicate_chi_square({.key = key, .index = range}, observed[range], variances[range], own,
+                               excess);
+    } else {
+      kernels::add_replicate_deviance({.key = key, .index = range}, observed[range], own, excess);
+    }
   }
   const auto beyond = std::ranges::count_if(excess, [](double x) { return x > 0; });
-  return (static_cast<double>(beyond) +
-          0.5 * static_cast<double>(std::ranges::count(excess, 0.0))) /
-         replicates;
+  posterior.predictive_p_value =
+      (static_cast<double>(beyond) + 0.5 * static_cast<double>(std::ranges::count(excess, 0.0))) /
+      replicates;
+  posterior.external_calls +=
+      channels.general_fold() == nullptr ? 0 : channels.general_fold()->external_calls();
+}
+
+void check_pointwise(const Problem& problem) {
+  if (std::ranges::count(problem.data().selections, Statistic::chi, &Selection::statistic) > 0) {
+    refuse("--pointwise is by channel, and --statistic chi by group.\nUse --statistic gaussian.");
+  }
 }
 
 Pointwise pointwise(const Problem& problem, const Posterior& posterior) {
+  check_pointwise(problem);
   const Channels channels(problem);
   const std::size_t size = posterior.cstat.size() * channels.size();
   if (static_cast<double>(size) > most_pointwise_numbers) {
@@ -115,7 +160,10 @@ Pointwise pointwise(const Problem& problem, const Posterior& posterior) {
       const double counts = channels.observed().source[i];
       const double mean = std::max(source[i] + channels.background(i, rates), 1e-300);
       result.log_likelihood[draw * channels.size() + i] =
-          counts * std::log(mean) - mean - log_gamma(counts + 1);
+          channels.variance(i) > 0
+              ? -0.5 * (std::pow(counts - source[i], 2) / channels.variance(i) +
+                        std::log(2 * std::numbers::pi * channels.variance(i)))
+              : counts * std::log(mean) - mean - log_gamma(counts + 1);
     }
   });
   return result;

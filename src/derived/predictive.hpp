@@ -9,7 +9,10 @@ namespace augspec {
 /// counts is farther from the draw's prediction, by the C statistic, than the real counts are.
 /// Channels are merged into at most 48 ranges a spectrum of like counts, since single ones hide a
 /// broad misfit.
-double predictive_p_value(const Problem& problem, const Posterior& posterior, std::uint64_t key);
+void check_predictions(const Problem& problem, std::uint64_t key, Posterior& posterior);
+
+/// Refuses a problem that has no likelihood by channel.
+void check_pointwise(const Problem& problem);
 
 /// By draw and used channel.
 struct Pointwise {

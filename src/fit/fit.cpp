@@ -4,10 +4,11 @@
 
 #include "src/augment/augmentation.hpp"
 #include "src/derived/fluxes.hpp"
+#include "src/device/device.hpp"
 #include "src/fit/errors.hpp"
 #include "src/fit/starts.hpp"
+#include "src/general/general.hpp"
 #include "src/problem/evaluate.hpp"
-#include "src/run/device.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {
@@ -42,7 +43,11 @@ void take_last_step(const Problem& problem, Fit& fit) {
     fit.parameters.push_back(
         {p.name, p.unit, describe_prior(p), last.values[k], NAN, NAN, is_at(p.lo) || is_at(p.hi)});
   }
-  std::vector<double> point = last.values;
+}
+
+void add_derived(const Problem& problem, Fit& fit) {
+  std::vector<double> point;
+  std::ranges::transform(fit.parameters, std::back_inserter(point), &Estimate::mode);
   point.insert(point.end(), fit.continuum.begin(), fit.continuum.end());
   for (const Quantity& quantity : derive(problem, 1, [&](std::size_t) { return point; })) {
     fit.derived.push_back(
@@ -74,6 +79,47 @@ void add_warnings(Fit& fit) {
     fit.warnings.emplace_back(
         "the data do not fix every parameter, so there are no standard errors; 'augspec sample' "
         "gives the uncertainty.");
+  }
+}
+
+bool takes_scoring(const Engine& engine, const Problem& problem, const FitOptions& options) {
+  const bool is_default = options.algorithm == Algorithm::aecm && options.strategy.inner == 1 &&
+                          options.strategy.augmentation == Augmentation::conditional;
+  if (!is_default) {
+    require_kernels(problem, options.algorithm == Algorithm::aecm
+                                 ? "--inner or --augmentation"
+                                 : "--algorithm " + to_string(options.algorithm));
+  }
+  return is_default && suits_general_path(problem, engine);
+}
+
+void fit_with_kernels(const Engine& engine, std::span<const Source> sources,
+                      const FitOptions& options, std::span<std::exception_ptr> failures,
+                      std::span<Fit> fits) {
+  const Stopwatch clock;
+  const std::vector<Starts> starts = find_starts(engine, sources, options, failures);
+  const double warmup_seconds = clock.seconds();
+  engine.run_phase(
+      Phase::climb, sources, failures,
+      [&](kernels::Member& member, std::size_t k) {
+        seat_for_fit(member, static_cast<int>(starts[k].size()));
+      },
+      [&](Session& session, std::size_t k) {
+        return climb(session, sources[k].problem, starts[k],
+                     sources.size() == 1 ? &engine : nullptr, fits[k]);
+      });
+  for_each_source(failures, [&](std::size_t k) { take_last_step(sources[k].problem, fits[k]); });
+  engine.run_phase(
+      Phase::supplement, sources, failures,
+      [&](kernels::Member& member, std::size_t k) {
+        seat_for_fit(member, 2 * interior_parameters(sources[k].problem, fits[k]).size());
+      },
+      [&](Session& session, std::size_t k) {
+        return supplement(session, sources[k].problem, fits[k]);
+      });
+  for (Fit& fit : fits) {
+    fit.seconds.warmup = warmup_seconds / static_cast<double>(fits.size());
+    fit.seconds.total = clock.seconds() / static_cast<double>(fits.size());
   }
 }
 
@@ -112,35 +158,20 @@ std::vector<Fit> fit_on(const Engine& engine, std::span<const Source> originals,
           "one.");
     }
   }
-  const Stopwatch clock;
-  double warmup_seconds = 0;
   with_threads(engine.options().threads, [&] {
-    const std::vector<Starts> starts = find_starts(engine, sources, options, failures);
-    warmup_seconds = clock.seconds();
-    engine.run_phase(
-        Phase::climb, sources, failures,
-        [&](kernels::Member& member, std::size_t k) {
-          seat_for_fit(member, static_cast<int>(starts[k].size()));
+    solve_by_path(
+        failures, [&](std::size_t k) { return takes_scoring(engine, sources[k].problem, options); },
+        [&](std::span<std::exception_ptr> own) {
+          fit_with_kernels(engine, sources, options, own, fits);
         },
-        [&](Session& session, std::size_t k) {
-          return climb(session, sources[k].problem, starts[k],
-                       sources.size() == 1 ? &engine : nullptr, fits[k]);
-        });
-    for_each_source(failures, [&](std::size_t k) { take_last_step(sources[k].problem, fits[k]); });
-    engine.run_phase(
-        Phase::supplement, sources, failures,
-        [&](kernels::Member& member, std::size_t k) {
-          seat_for_fit(member, 2 * interior_parameters(sources[k].problem, fits[k]).size());
-        },
-        [&](Session& session, std::size_t k) {
-          return supplement(session, sources[k].problem, fits[k]);
+        [&](std::size_t k, bool general) {
+          if (general) {
+            fit_generally(engine, sources[k], given_values(sources[k].problem, options), fits[k]);
+          }
+          add_derived(sources[k].problem, fits[k]);
+          add_warnings(fits[k]);
         });
   });
-  for (Fit& fit : fits) {
-    add_warnings(fit);
-    fit.seconds.warmup = warmup_seconds / static_cast<double>(fits.size());
-    fit.seconds.total = clock.seconds() / static_cast<double>(fits.size());
-  }
   return fits;
 }
 

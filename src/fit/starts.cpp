@@ -11,23 +11,6 @@
 namespace augspec {
 namespace {
 
-/// NaN where the user gave none.
-std::vector<double> given_values(const Problem& problem, const FitOptions& options) {
-  std::vector<std::string> names;
-  std::ranges::transform(problem.parameters(), std::back_inserter(names), &FreeParameter::name);
-  std::vector<double> values(names.size(), NAN);
-  for (const FixedParameter& given : options.start) {
-    const int k = choose("the parameter in --start", given.name, names);
-    const FreeParameter& parameter = problem.parameters()[k];
-    if (!(given.value >= parameter.lo && given.value <= parameter.hi)) {
-      refuse("--start puts {} outside its prior, {:g} to {:g}.", parameter.name, parameter.lo,
-             parameter.hi);
-    }
-    values[k] = given.value;
-  }
-  return values;
-}
-
 /// The highest point, then for each further start the highest that is far from those taken.
 Starts best_points(const Population& population, int count) {
   const MixturePart whole = merge_parts(population.proposals.front().mixture, 1);
@@ -75,6 +58,22 @@ void for_those(std::span<const Source> sources, std::span<std::exception_ptr> fa
 }
 
 }  // namespace
+
+std::vector<double> given_values(const Problem& problem, const FitOptions& options) {
+  std::vector<std::string> names;
+  std::ranges::transform(problem.parameters(), std::back_inserter(names), &FreeParameter::name);
+  std::vector<double> values(names.size(), NAN);
+  for (const FixedParameter& given : options.start) {
+    const int k = choose("the parameter in --start", given.name, names);
+    const FreeParameter& parameter = problem.parameters()[k];
+    if (!(given.value >= parameter.lo && given.value <= parameter.hi)) {
+      refuse("--start puts {} outside its prior, {:g} to {:g}.", parameter.name, parameter.lo,
+             parameter.hi);
+    }
+    values[k] = given.value;
+  }
+  return values;
+}
 
 std::vector<Starts> find_starts(const Engine& engine, std::span<const Source> sources,
                                 const FitOptions& options, std::span<std::exception_ptr> failures) {

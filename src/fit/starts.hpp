@@ -11,4 +11,7 @@ namespace augspec {
 std::vector<Starts> find_starts(const Engine& engine, std::span<const Source> sources,
                                 const FitOptions& options, std::span<std::exception_ptr> failures);
 
+/// What `options.start` gives for each free parameter; NaN for the rest.
+std::vector<double> given_values(const Problem& problem, const FitOptions& options);
+
 }  // namespace augspec

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include "src/math/special.hpp"
 #include "src/problem/resolution.hpp"
-#include "src/summary/special.hpp"
 
 namespace augspec {
 namespace {

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "augspec/lines.hpp"
-#include "src/problem/channels.hpp"
+#include "src/derived/channels.hpp"
 
 namespace augspec {
 

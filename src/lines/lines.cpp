@@ -4,9 +4,9 @@
 
 #include <algorithm>
 
+#include "src/device/device.hpp"
 #include "src/lines/line_statistic.hpp"
 #include "src/problem/evaluate.hpp"
-#include "src/run/device.hpp"
 #include "src/sample/sample.hpp"
 #include "src/text/text.hpp"
 
@@ -125,6 +125,7 @@ LineSearch search_lines(const Problem& problem, const LineSearchOptions& options
   if (options.replicates < 1000 || options.replicates > 10'000'000) {
     refuse("--replicates cannot be {}.\nGive from 1000 to 10000000.", options.replicates);
   }
+  require_kernels(problem, "a line search");
   if (problem.data().tables.continuum_nodes > 0) {
     refuse(
         "a line search needs a continuum with a formula.\nSample 'free+gaussian' to find a line on "

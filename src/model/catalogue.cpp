@@ -1,7 +1,14 @@
 #include "src/model/catalogue.hpp"
 
+#include <algorithm>
+
 #include "kernels/components/all.hpp"
+#include "src/library/built_in.hpp"
+#include "src/library/xspec_library.hpp"
+#include "src/library/xspec_names.hpp"
+#include "src/model/lookups.hpp"
 #include "src/model/table_file.hpp"
+#include "src/model/user_components.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {
@@ -26,6 +33,20 @@ std::string describe(const kernels::Default& fallback) {
   }
 }
 
+ComponentDescription describe(const kernels::ComponentInfo& info, bool built_in) {
+  ComponentDescription description = {info.name,
+                                      info.summary,
+                                      is_additive(info.kind),
+                                      {},
+                                      info.kind >= kernels::ComponentKind::convolution,
+                                      built_in};
+  for (int k = 0; k < info.parameter_count(); ++k) {
+    const kernels::ParameterInfo& p = info.parameter(k);
+    description.parameters.push_back({p.name, p.unit, p.lo, p.hi, describe(p.fallback)});
+  }
+  return description;
+}
+
 }  // namespace
 
 const kernels::ComponentInfo& component_info(int type) {
@@ -33,36 +54,107 @@ const kernels::ComponentInfo& component_info(int type) {
 }
 
 const kernels::ComponentInfo& component_info(const Model::Component& component) {
-  return component.table ? component.table->info() : component_info(component.type);
-}
-
-int component_type(std::string_view name) {
-  std::vector<std::string> names;
-  for (const kernels::ComponentInfo* info : kernels::Components::infos) {
-    if (info->name == lower(name)) {
-      return static_cast<int>(names.size());
-    }
-    names.emplace_back(info->name);
+  if (component.formula) {
+    return component.formula->info();
   }
-  refuse("the model has the unknown component {}.\n{} 'augspec models' lists them all.",
-         quote(name), suggest(name, names));
+  return component.table ? component.table->info() : component_info(component.type);
 }
 
 const kernels::ParameterInfo& parameter_info(const Model& model,
                                              const Model::Reference& parameter) {
-  return component_info(model.components()[parameter.component]).parameters.at(parameter.parameter);
+  return component_info(model.components()[parameter.component]).parameter(parameter.parameter);
+}
+
+std::vector<SharedFormula> built_in_formulas(const ModelOptions& options) {
+  std::vector<SharedFormula> formulas = quadrature_formulas();
+  std::ranges::move(plasma_formulas(options), std::back_inserter(formulas));
+  std::ranges::move(convolution_formulas(options), std::back_inserter(formulas));
+  formulas.insert(formulas.end(), {pileup_formula(), gain_formula()});
+  return formulas;
+}
+
+Catalogue::Catalogue(ModelOptions options)
+    : options_(std::move(options)), formulas_(user_formulas()) {
+  std::ranges::move(built_in_formulas(options_), std::back_inserter(formulas_));
+}
+
+XspecLibrary* Catalogue::library() {
+  if (!library_) {
+    library_ = XspecLibrary::open(options_);
+  }
+  return library_->get();
+}
+
+std::optional<Model::Component> Catalogue::find_exactly(const std::string& name) {
+  for (const SharedFormula& formula : formulas_) {
+    if (formula->info().name == name) {
+      return Model::Component{name, -1, nullptr, formula};
+    }
+  }
+  const auto& infos = kernels::Components::infos;
+  const auto* const info = std::ranges::find(infos, name, &kernels::ComponentInfo::name);
+  const std::string lack = info == infos.end() ? "" : lack_of_lookup(**info, options_);
+  if (info != infos.end() && lack.empty()) {
+    return Model::Component{name, static_cast<int>(info - infos.begin())};
+  }
+  if (SharedFormula formula = library() == nullptr ? nullptr : library()->formula(name)) {
+    return Model::Component{name, -1, nullptr, formula};
+  }
+  if (std::ranges::count(split(xspec_model_names, ' '), name) > 0) {
+    refuse(
+        "{} is not built in{}, and comes from XSPEC's model library, which {}.\nRun 'pip install "
+        "xspectrampoline', set $HEADAS to a HEASoft, or give its folder with --xspec.",
+        name, lack, library() == nullptr ? "was not found" : "here is too old to have it");
+  }
+  return std::nullopt;
+}
+
+std::vector<std::string> Catalogue::all_names() {
+  std::vector<std::string> names;
+  std::ranges::transform(split(xspec_model_names, ' '), std::back_inserter(names), lower);
+  std::ranges::transform(kernels::Components::infos, std::back_inserter(names),
+                         &kernels::ComponentInfo::name);
+  for (const SharedFormula& formula : formulas_) {
+    names.emplace_back(formula->info().name);
+  }
+  if (library() != nullptr) {
+    std::ranges::transform(library()->models(), std::back_inserter(names), &DatModel::name);
+  }
+  return names;
+}
+
+Model::Component Catalogue::find(std::string_view name) {
+  const std::string wanted = lower(name);
+  if (const auto component = find_exactly(wanted)) {
+    return *component;
+  }
+  const std::vector<std::string> names = all_names();
+  const auto full =
+      std::ranges::find_if(names, [&](const std::string& own) { return own.starts_with(wanted); });
+  if (const auto component =
+          full == names.end() || wanted.empty() ? std::nullopt : find_exactly(*full)) {
+    return *component;
+  }
+  refuse(
+      "the model has the unknown component {}.\n{}'augspec models' lists the built-in ones, and "
+      "--local-model adds a package such as relxill.",
+      quote(name), suggest(name, names));
 }
 
 std::vector<ComponentDescription> list_components() {
   std::vector<ComponentDescription> list;
   for (const kernels::ComponentInfo* info : kernels::Components::infos) {
-    list.push_back({info->name, info->summary, is_additive(info->kind), {}});
-    for (const auto& parameter : std::span(info->parameters).first(info->parameter_count())) {
-      list.back().parameters.push_back({parameter.name, parameter.unit, parameter.lo, parameter.hi,
-                                        describe(parameter.fallback)});
-    }
+    list.push_back(describe(*info, true));
+  }
+  for (const SharedFormula& formula : built_in_formulas({})) {
+    list.push_back(describe(formula->info(), true));
   }
   return list;
+}
+
+ComponentDescription describe_component(std::string_view name, const ModelOptions& options) {
+  const Model::Component component = Catalogue(options).find(name);
+  return describe(component_info(component), !component.formula || component.formula->built_in);
 }
 
 }  // namespace augspec

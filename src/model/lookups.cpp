@@ -3,6 +3,7 @@
 #include <map>
 #include <set>
 
+#include "src/library/elements.hpp"
 #include "src/model/catalogue.hpp"
 #include "src/text/text.hpp"
 
@@ -19,9 +20,26 @@ kernels::Lookup as_lookup(std::span<const double> numbers) {
 
 }  // namespace
 
+std::string lack_of_lookup(const kernels::ComponentInfo& info, const ModelOptions& options) {
+  const std::string& set = options.abundances;
+  if (info.abundances != nullptr && !set.empty() && set != "angr" && set != "wilm") {
+    return " for the abundances " + set;
+  }
+  const bool uses_verner = info.lookup != nullptr && std::string_view(info.lookup) == "phabs";
+  return uses_verner && !options.cross_sections.empty() && options.cross_sections != "vern"
+             ? " for the cross-sections " + options.cross_sections
+             : "";
+}
+
 Model& Model::use_abundances(std::string_view name) {
-  const std::vector<std::string> names = {"wilm", "angr"};
-  abundances_ = names[choose("--abundances", name, names)];
+  const std::vector<std::string> names = abundance_names();
+  options_.abundances = names[choose("--abundances", name, names)];
+  for (Component& component : components_) {
+    if (!component.formula && !lack_of_lookup(component_info(component), options_).empty()) {
+      const Component replacement = Catalogue(options_).find(component_info(component).name);
+      component = {component.name, replacement.type, nullptr, replacement.formula};
+    }
+  }
   return *this;
 }
 

@@ -6,6 +6,10 @@
 
 namespace augspec {
 
+/// Why the built-in component cannot serve these options, as in " for the abundances aspl". Empty
+/// if it can.
+std::string lack_of_lookup(const kernels::ComponentInfo& info, const ModelOptions& options);
+
 /// The set that a component uses in this model; empty if it uses none.
 std::string abundances_of(const Model& model, const Model::Component& component);
 

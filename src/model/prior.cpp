@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numbers>
 
-#include "src/summary/special.hpp"
+#include "src/math/special.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {

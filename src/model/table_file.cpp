@@ -45,13 +45,6 @@ double as_written(double value) {
 
 }  // namespace
 
-std::string plain_name(std::string_view name) {
-  std::string plain(trim(name));
-  std::ranges::replace_if(
-      plain, [](unsigned char c) { return c > 127 || std::isalnum(c) == 0; }, '_');
-  return plain;
-}
-
 TableFile::TableFile(const std::filesystem::path& file, const kernels::ComponentInfo& kind)
     : file_(file), info_(kind) {
   FitsReader reader(file);

@@ -11,9 +11,6 @@
 
 namespace augspec {
 
-/// Its parameter's name, with all but letters and digits turned into underscores.
-std::string plain_name(std::string_view name);
-
 class TableFile {
  public:
   /// Reads all but the spectra. `kind` is the `info` of atable, mtable or etable.

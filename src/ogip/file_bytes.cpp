@@ -10,7 +10,7 @@
 #include <cerrno>
 #include <memory>
 
-#include "src/output/descriptor.hpp"
+#include "src/files/descriptor.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {

@@ -44,4 +44,21 @@ std::optional<std::filesystem::path> find_twin(const std::filesystem::path& name
   return std::nullopt;
 }
 
+std::vector<std::string> split_file_list(const std::string& list,
+                                         const std::filesystem::path& folder) {
+  if (list.find(',') == std::string::npos || find_twin(folder / list)) {
+    return {list};
+  }
+  // A comma that is followed by the rest of a folder's name is no separator.
+  std::vector<std::string> names;
+  for (const std::string_view piece : split(list, ',')) {
+    const bool continues = !names.empty() && !names_no_file(names.back()) &&
+                           !find_twin(folder / names.back()) &&
+                           piece.find('/') != std::string_view::npos && !piece.starts_with('/');
+    names.resize(names.size() + (continues ? 0 : 1));
+    names.back() += (continues ? "," : "") + std::string(piece);
+  }
+  return names;
+}
+
 }  // namespace augspec

@@ -3,7 +3,9 @@
 
 #include <filesystem>
 #include <optional>
+#include <string>
 #include <string_view>
+#include <vector>
 
 namespace augspec {
 
@@ -24,5 +26,9 @@ PickedFile split_pick(const std::filesystem::path& name);
 
 /// The name of the file itself, or of its gzipped or unzipped twin. It keeps any braces.
 std::optional<std::filesystem::path> find_twin(const std::filesystem::path& name);
+
+/// The names between commas, unless the whole is a file's name.
+std::vector<std::string> split_file_list(const std::string& list,
+                                         const std::filesystem::path& folder = {});
 
 }  // namespace augspec

@@ -7,8 +7,8 @@
 #include <string>
 #include <vector>
 
+#include "src/files/atomic_file.hpp"
 #include "src/ogip/fits_text.hpp"
-#include "src/output/atomic_file.hpp"
 
 namespace augspec {
 

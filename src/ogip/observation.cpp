@@ -6,6 +6,7 @@
 #include <cmath>
 #include <functional>
 #include <numeric>
+#include <utility>
 
 #include "src/ogip/file_name.hpp"
 #include "src/ogip/poisson_counts.hpp"
@@ -25,11 +26,18 @@ struct Companion {
   std::array<const char*, 2> extensions;  ///< For a header that says "%match%".
 };
 
-constexpr Companion rmf_companion = {"response", "RESPFILE", "Give it with --rmf.", {".rsp", ".rmf"}};
+constexpr Companion rmf_companion = {
+    "response", "RESPFILE", "Give it with --rmf.", {".rsp", ".rmf"}};
 constexpr Companion arf_companion = {
-    "ARF", "ANCRFILE", "Give it with --arf, or --arf none if the matrix holds the area.", {".arf", ".ARF"}};
+    "ARF",
+    "ANCRFILE",
+    "Give it with --arf, or --arf none if the matrix holds the area.",
+    {".arf", ".ARF"}};
 constexpr Companion background_companion = {
-    "background", "BACKFILE", "Give it with --bkg, or fit without it with --background none.", {".bck", ".bkg"}};
+    "background",
+    "BACKFILE",
+    "Give it with --bkg, or fit without it with --background none.",
+    {".bck", ".bkg"}};
 
 /// The file that the user gave or, failing that, the one that the header names. Empty for none.
 fs::path locate(const std::optional<std::string>& given, const std::string& named,
@@ -41,7 +49,9 @@ fs::path locate(const std::optional<std::string>& given, const std::string& name
     return {};
   }
   for (const char* extension : companion.extensions) {
-    const auto found = lower(named) == "%match%" ? find_twin(fs::path(observation.file).replace_extension(extension)) : std::nullopt;
+    const auto found = lower(named) == "%match%"
+                           ? find_twin(fs::path(observation.file).replace_extension(extension))
+                           : std::nullopt;
     if (found) {
       return *found;
     }
@@ -245,9 +255,74 @@ void check_response(Observation& observation) {
   }
 }
 
+void add_extra_response(ExtraResponse extra, const ReadOptions& options, Observation& observation) {
+  const auto found = [](const fs::path& name) {
+    return names_no_file(name.string()) ? fs::path() : find_twin(name).value_or(name);
+  };
+  extra.rmf_file = extra.rmf_file.empty() ? observation.rmf_file : found(extra.rmf_file);
+  extra.arf_file = extra.arf_file.empty() ? fs::path() : found(extra.arf_file);
+  extra.response = extra.rmf_file == observation.rmf_file
+                       ? observation.response
+                       : shared_response(extra.rmf_file, options.cache.get());
+  if (extra.response->channel_lo.size() != observation.response->channel_lo.size()) {
+    refuse(
+        "the responses {} and {} have {} and {} channels.\nGive responses that were made for one "
+        "spectrum.",
+        quote(observation.rmf_file.string()), quote(extra.rmf_file.string()),
+        observation.response->channel_lo.size(), extra.response->channel_lo.size());
+  }
+  extra.area = extra.arf_file.empty() ? std::vector<double>(extra.response->energy_lo.size(), 1.0)
+                                      : read_area(extra.arf_file, *extra.response, extra.rmf_file,
+                                                  observation.row, observation.warnings);
+  if (extra.model.empty() && extra.arf_file.empty() && !extra.response->includes_area) {
+    observation.warnings.push_back(
+        fmt::format("the matrix {} only redistributes and has no ARF, so it adds almost nothing; "
+                    "give one with --arf.",
+                    quote(extra.rmf_file.string())));
+  }
+  observation.extra_responses.push_back(std::move(extra));
+}
+
+/// Leaves the first of the listed responses in its place, and makes the others extra ones.
+ReadOptions separate_responses(ReadOptions options) {
+  const std::vector<std::string> rmfs = split_file_list(options.rmf.value_or(""));
+  const std::vector<std::string> arfs = split_file_list(options.arf.value_or(""));
+  if (rmfs.size() > 1 && arfs.size() > 1 && rmfs.size() != arfs.size()) {
+    refuse("--rmf lists {} files and --arf {}.\nGive an ARF, or none, for each matrix.",
+           rmfs.size(), arfs.size());
+  }
+  for (std::size_t k = 1; k < std::max(rmfs.size(), arfs.size()); ++k) {
+    options.extra_responses.push_back(
+        {"", k < rmfs.size() ? rmfs[k] : "", k < arfs.size() ? arfs[k] : ""});
+  }
+  options.rmf = options.rmf ? std::optional(rmfs.front()) : std::nullopt;
+  options.arf = options.arf ? std::optional(arfs.front()) : std::nullopt;
+  return options;
+}
+
 }  // namespace
 
-Observation read_observation(const fs::path& file, const ReadOptions& options) {
+Observation blank_observation(const fs::path& rmf, const fs::path& arf, double exposure) {
+  Observation observation = {.rmf_file = find_twin(rmf).value_or(rmf), .exposure = exposure};
+  observation.response = shared_response(observation.rmf_file, nullptr);
+  add_extra_response({"", "", arf}, {}, observation);
+  observation.arf_file = observation.extra_responses.front().arf_file;
+  observation.area = std::exchange(observation.extra_responses, {}).front().area;
+  const std::size_t channels = observation.response->channel_lo.size();
+  for (int i = 0; std::cmp_less(i, channels); ++i) {
+    observation.channel.push_back(observation.response->first_channel_number + i);
+    observation.response_channel.push_back(i);
+  }
+  observation.counts.assign(channels, 0);
+  observation.area_scale.assign(channels, 1);
+  observation.good.assign(channels, true);
+  observation.warnings.clear();
+  check_response(observation);
+  return observation;
+}
+
+Observation read_observation(const fs::path& file, const ReadOptions& given) {
+  const ReadOptions options = separate_responses(given);
   const PickedFile picked = split_pick(find_twin(file).value_or(file));
   if (picked.number != 0 && options.row != 0 && picked.number != options.row) {
     refuse("{} picks another spectrum than --row {}.\nGive only one of them.", quote(file.string()),
@@ -293,6 +368,9 @@ Observation read_observation(const fs::path& file, const ReadOptions& options) {
                          : read_area(observation.arf_file, *observation.response,
                                      observation.rmf_file, observation.row, observation.warnings);
   check_response(observation);
+  for (const ExtraResponse& extra : options.extra_responses) {
+    add_extra_response(extra, options, observation);
+  }
   read_background(table, options, observation);
   return observation;
 }

@@ -47,7 +47,9 @@ void write_spectrum(FitsWriter& file, const Observation& observation, bool backg
   const std::vector<double>& counts =
       background ? observation.background->counts : observation.counts;
   std::vector<double> back_scale(counts.size(), 1.0);
-  const bool has_errors = background && !observation.background->errors.empty();
+  const std::vector<double>& errors =
+      background ? observation.background->errors : observation.errors;
+  const bool is_estimate = background ? !errors.empty() : !observation.poisson;
   std::vector<double> quality;
   for (std::size_t i = 0; i < counts.size(); ++i) {
     quality.push_back(observation.good[i] ? 0 : 5);
@@ -57,7 +59,7 @@ void write_spectrum(FitsWriter& file, const Observation& observation, bool backg
   }
   std::vector<FitsWriter::Column> columns = {
       {"CHANNEL", "J", ""},
-      {"COUNTS", std::ranges::max(counts) < 2e9 && !has_errors ? "J" : "D", "count"},
+      {"COUNTS", std::ranges::max(counts) < 2e9 && !is_estimate ? "J" : "D", "count"},
       {"QUALITY", "I", ""}};
   std::vector<std::vector<double>> values = {as_doubles(observation.channel), counts, quality};
   const std::array<std::pair<const char*, const std::vector<double>*>, 2> scales = {
@@ -68,9 +70,13 @@ void write_spectrum(FitsWriter& file, const Observation& observation, bool backg
       values.push_back(*scale);
     }
   }
-  if (has_errors) {
+  if (is_estimate && !errors.empty()) {
     columns.push_back({"STAT_ERR", "D", "count"});
-    values.push_back(observation.background->errors);
+    values.push_back(errors);
+  }
+  if (!background && !observation.systematic.empty()) {
+    columns.push_back({"SYS_ERR", "D", ""});
+    values.push_back(observation.systematic);
   }
   file.add_table("SPECTRUM", columns, std::ssize(counts));
   describe(file, observation, "SPECTRUM", background ? "BKG" : "TOTAL");
@@ -91,7 +97,7 @@ void write_spectrum(FitsWriter& file, const Observation& observation, bool backg
   file.key("CORRFILE", "none");
   file.key("CORRSCAL", 1.0);
   file.key("GROUPING", 0);
-  file.flag("POISSERR", !has_errors);
+  file.flag("POISSERR", !is_estimate);
   for (int k = 0; k < std::ssize(values); ++k) {
     file.write(k, 0, values[k]);
   }

@@ -5,8 +5,9 @@
 #include <numeric>
 
 #include "augspec/output.hpp"
+#include "src/derived/channels.hpp"
+#include "src/derived/source_spectra.hpp"
 #include "src/output/json.hpp"
-#include "src/problem/channels.hpp"
 #include "src/problem/evaluate.hpp"
 #include "src/run/engine.hpp"
 
@@ -101,10 +102,19 @@ Json folded_curves(const Problem& problem, const Posterior& posterior) {
       by_term[t][k] = binned(own, bins);
       add_to(source, own);
     }
+    // Named models and a modelled background are in no term, and are shown with the background.
+    std::vector<double> others(source.size());
+    if (channels.general_fold() != nullptr) {
+      const std::vector<double> whole = channels.source(values_of_draw(posterior, k));
+      std::ranges::transform(whole, source, others.begin(), [](double all, double own) {
+        return all - own > 1e-9 * all ? all - own : 0;
+      });
+      source = whole;
+    }
     kernels::Purpose purpose = {source_key(posterior.seed, "", Phase::replicates),
                                 static_cast<std::uint32_t>(k)};
     const std::vector<double> rates = channels.draw_rates(source, purpose);
-    background[k] = binned(channels.expected(std::vector<double>(source.size()), rates), bins);
+    background[k] = binned(channels.expected(others, rates), bins);
     total[k] = binned(channels.expected(source, rates), bins);
     for (; purpose.chain < 4; ++purpose.chain) {
       replicates[4 * k + purpose.chain] =
@@ -138,12 +148,19 @@ Json unfolded_curves(const Problem& problem, const Posterior& posterior) {
     bins.push_back(make_bin(lo * std::pow(step, j), lo * std::pow(step, j + 1)));
     json["energy"].push_back(std::sqrt(bins.back().lo * bins.back().hi));
   }
+  std::vector<double> edges = {lo};
+  std::ranges::transform(bins, std::back_inserter(edges), &kernels::Bin<double>::hi);
+  std::optional<SourceSpectra> general;
+  if (!data.beyond_kernels.empty()) {
+    general.emplace(data, edges, std::vector{0});
+  }
   Curves total(curve_draws);
   for (int t = 0; t < std::ssize(data.model.terms()); ++t) {
     Curves own(curve_draws);
     for (int k = 0; k < curve_draws; ++k) {
-      own[k] = evaluate_term(data.model, data.parameters, 0, data.model.terms()[t],
-                             values_of_draw(posterior, k), bins);
+      own[k] = general ? general->term(values_of_draw(posterior, k), 0, data.model.terms()[t], true)
+                       : evaluate_term(data.model, data.parameters, 0, data.model.terms()[t],
+                                       values_of_draw(posterior, k), bins);
       std::ranges::transform(own[k], bins, own[k].begin(), [](double photons, const auto& bin) {
         return photons / (bin.hi - bin.lo);
       });

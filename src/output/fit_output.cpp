@@ -2,12 +2,29 @@
 #include <cmath>
 
 #include "augspec/output.hpp"
-#include "src/output/atomic_file.hpp"
+#include "src/files/atomic_file.hpp"
 #include "src/output/json.hpp"
 #include "src/output/text_table.hpp"
+#include "src/problem/problem_data.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {
+namespace {
+
+std::string algorithm_of(const Fit& fit) {
+  return fit.by_scoring ? "scoring" : to_string(fit.options.algorithm);
+}
+
+std::string describe_misfit(const Fit& fit, const Problem& problem) {
+  std::size_t channels = 0;
+  for (const Selection& selection : problem.data().selections) {
+    channels += selection.is_gaussian() ? 0 : selection.channels.size();
+  }
+  return (channels == 0 ? "" : fmt::format("cstat {:.4f} in {} channels, ", fit.cstat, channels)) +
+         (fit.bins == 0 ? "" : fmt::format("chi-square {:.4f} in {} bins, ", fit.chi2, fit.bins));
+}
+
+}  // namespace
 
 std::string to_table(const Fit& fit, const Problem& problem) {
   TextRows rows = {{"parameter", "mode", "se", "prior"}};
@@ -24,12 +41,12 @@ std::string to_table(const Fit& fit, const Problem& problem) {
                       fmt::format("{:#.4g}", fit.continuum[k])});
   }
   return fmt::format(
-      "{}\n{}{}{}\ncstat {:.4f} in {} channels, log likelihood {:.4f}\n{}: {} iterations of {} at "
-      "rate {:.4g}, on {}, seed {}, {:.3g} s\n",
+      "{}\n{}{}{}\n{}log likelihood {:.4f}\n{}: {} iterations of {}{}, on {}, seed {}, {:.3g} s\n",
       heading(problem), align_columns(rows, "lrrl"), fixed_line(problem),
-      fit.continuum.empty() ? "" : "\n" + align_columns(levels, "rrr"), fit.cstat,
-      problem.used_channels(), fit.log_likelihood, fit.converged ? "converged" : "not converged",
-      fit.iterations, to_string(fit.options.algorithm), fit.rate, fit.device, fit.seed,
+      fit.continuum.empty() ? "" : "\n" + align_columns(levels, "rrr"),
+      describe_misfit(fit, problem), fit.log_likelihood,
+      fit.converged ? "converged" : "not converged", fit.iterations, algorithm_of(fit),
+      fit.by_scoring ? "" : fmt::format(" at rate {:.4g}", fit.rate), fit.device, fit.seed,
       fit.seconds.total);
 }
 
@@ -41,7 +58,7 @@ std::string to_json(const Fit& fit, const Problem& problem) {
                {"rate", fit.rate},
                {"converged", fit.converged},
                {"interrupted", fit.interrupted},
-               {"algorithm", to_string(fit.options.algorithm)},
+               {"algorithm", algorithm_of(fit)},
                {"augmentation", to_string(fit.options.strategy.augmentation)},
                {"inner", fit.options.strategy.inner},
                {"se_method", fit.se_method},
@@ -57,6 +74,9 @@ std::string to_json(const Fit& fit, const Problem& problem) {
     json["parameters"][p.name] = {
         {"mode", p.mode},         {"se", p.se},       {"se_hessian", p.se_hessian},
         {"on_bound", p.on_bound}, {"prior", p.prior}, {"unit", p.unit}};
+  }
+  if (fit.bins > 0) {
+    json.update({{"chi2", fit.chi2}, {"bins", fit.bins}});
   }
   if (!fit.continuum.empty()) {
     json["continuum"] = {{"edges", problem.continuum_edges()}, {"mode", fit.continuum}};
@@ -94,8 +114,8 @@ void save_trace(const std::filesystem::path& file, const Fit& fit, bool overwrit
   for (std::size_t k = 0; k < fit.trace.size(); ++k) {
     const FitStep& step = fit.trace[k];
     text += fmt::format("\n{},{:.6f},{},{},{},{}{}{}", k, step.seconds, step.log_posterior,
-                        fit.log_likelihood + 0.5 * (fit.cstat - step.cstat), step.cstat, step.draws,
-                        step.values.empty() ? "" : ",", fmt::join(step.values, ","));
+                        fit.log_likelihood + 0.5 * (fit.cstat + fit.chi2 - step.cstat), step.cstat,
+                        step.draws, step.values.empty() ? "" : ",", fmt::join(step.values, ","));
   }
   write_file(file, text + '\n', overwrite);
 }

@@ -72,6 +72,13 @@ Json describe(const Problem& problem) {
                {"set", problem.model().setting_texts()},
                {"fixed", Json::object()},
                {"spectra", Json::array()}};
+  for (const Model::Root& root : std::span(problem.model().roots()).subspan(1)) {
+    json["named_models"][root.name] = root.expression;
+  }
+  if (!problem.data().areas.empty()) {
+    json["calibration"] =
+        problem.data().options.calibration == Calibration::full ? "full" : "pragmatic";
+  }
   if (!problem.model().describe_abundances().empty()) {
     json["abundances"] = problem.model().describe_abundances();
   }
@@ -96,7 +103,13 @@ Json describe(const Problem& problem) {
                                {"exposure", observation.exposure},
                                {"band", to_string(selection.band)},
                                {"background", describe_background(observation, selection)},
+                               {"statistic", to_string(selection.statistic)},
                                {"channels", selection.channels.size()}});
+    for (const ExtraResponse& extra : observation.extra_responses) {
+      json["spectra"].back()["extra_responses"].push_back({{"model", extra.model},
+                                                           {"rmf", extra.rmf_file.string()},
+                                                           {"arf", extra.arf_file.string()}});
+    }
   }
   return json;
 }
@@ -107,6 +120,8 @@ std::string to_json(const Posterior& posterior, const Problem& problem) {
                {"log_evidence", posterior.log_evidence},
                {"log_evidence_error", posterior.log_evidence_error},
                {"predictive_p_value", posterior.predictive_p_value},
+               {"pareto_k", posterior.pareto_k},
+               {"external_calls", posterior.external_calls},
                {"interrupted", posterior.interrupted},
                {"sampler", posterior.sampler},
                {"device", posterior.device},
@@ -119,6 +134,10 @@ std::string to_json(const Posterior& posterior, const Problem& problem) {
                {"seconds", describe(posterior.seconds)}};
   for (const Quantity& parameter : both(posterior.parameters, posterior.derived)) {
     json["parameters"][parameter.name] = describe_quantity(parameter);
+  }
+  for (const Quantity& parameter : posterior.ordered) {
+    json["exchangeable"] = posterior.exchangeable;
+    json["ordered"][parameter.name] = describe_quantity(parameter);
   }
   for (const Quantity& level : posterior.continuum) {
     const Json row = describe_quantity(level);

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "src/output/atomic_file.hpp"
+#include "src/files/atomic_file.hpp"
 
 namespace augspec {
 

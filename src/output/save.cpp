@@ -47,7 +47,7 @@ void write_attributes(NetcdfWriter& file, const Posterior& posterior, const Prob
   file.attribute("settings", dump({{"model", inputs["model"]},
                                    {"set", inputs["set"]},
                                    {"sampler", posterior.sampler},
-                                   {"chains", options.chains},
+                                   {"chains", posterior.chains},
                                    {"warmup", options.warmup ? Json(*options.warmup) : Json()},
                                    {"draws", options.draws ? Json(*options.draws) : Json()},
                                    {"ess", options.ess},
@@ -75,7 +75,8 @@ void write_data(NetcdfWriter& file, const Problem& problem) {
   using O = const Observation&;
   file.begin_group("observed_data");
   file.dimension("used_channel", problem.used_channels());
-  write("counts", true, [](O o, int i) { return o.counts[i]; });
+  write("counts", std::ranges::all_of(problem.observations(), &Observation::poisson),
+        [](O o, int i) { return o.counts[i]; });
   file.begin_group("constant_data");
   file.dimension("used_channel", problem.used_channels());
   write("spectrum", true, [&](O o, int) { return &o - problem.observations().data() + 1; });
@@ -129,8 +130,10 @@ void save_netcdf(const std::filesystem::path& path, const Posterior& posterior,
       file.begin_group(replicates ? "posterior_predictive" : "log_likelihood");
       add_draw_dimensions();
       file.dimension("used_channel", problem.used_channels());
-      file.variable("counts", {"chain", "draw", "used_channel"},
-                    replicates ? points.replicate_counts : points.log_likelihood, replicates);
+      file.variable(
+          "counts", {"chain", "draw", "used_channel"},
+          replicates ? points.replicate_counts : points.log_likelihood,
+          replicates && std::ranges::none_of(problem.data().selections, &Selection::is_gaussian));
     }
   }
   write_data(file, problem);

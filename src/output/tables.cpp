@@ -81,6 +81,15 @@ std::string list_modes(const Posterior& posterior) {
   return text;
 }
 
+std::string list_ordered(const Posterior& posterior) {
+  TextRows rows = {{"in order", "median", "5%", "95%", "mean", "sd", "ESS", "R-hat", "histogram"}};
+  for (const Quantity& parameter : posterior.ordered) {
+    rows.push_back(summary_row(parameter));
+    rows.back().pop_back();
+  }
+  return posterior.ordered.empty() ? "" : "\n" + align_columns(rows, "lrrrrrrrl");
+}
+
 std::string describe_quality(const Posterior& posterior) {
   return fmt::format(
       "\nlog_evidence {}, predictive p-value {:.3f}{}",
@@ -117,7 +126,7 @@ std::string to_table(const Posterior& posterior, const Problem& problem) {
                          summary_row);
   return fmt::format("{}\n{}{}\n{}: {} chains x {} draws, {} on {}, seed {}, {:.3g} s\n",
                      heading(problem), align_columns(rows, "lrrrrrrrll"),
-                     fixed_line(problem) + list_modes(posterior) +
+                     fixed_line(problem) + list_ordered(posterior) + list_modes(posterior) +
                          list_continuum(posterior, problem) + describe_quality(posterior),
                      posterior.converged ? "converged" : "not converged", posterior.chains,
                      posterior.draws, posterior.sampler, posterior.device, posterior.seed,

@@ -44,6 +44,9 @@ std::vector<std::size_t> rows_to_show(std::size_t count) {
 
 std::string heading(const Problem& problem) {
   std::string text = printable(problem.model().expression());
+  for (const Model::Root& root : std::span(problem.model().roots()).subspan(1)) {
+    text += fmt::format(", {}: {}", root.name, printable(root.expression));
+  }
   const std::string abundances = problem.model().describe_abundances();
   text += abundances.empty() ? "\n" : ", abundances " + abundances + "\n";
   for (std::size_t s = 0; s < problem.observations().size(); ++s) {
@@ -54,10 +57,10 @@ std::string heading(const Problem& problem) {
       counts += observation.counts[i];
     }
     text += fmt::format(
-        "{}: {:.0f} counts in {} channels, {:.3g}-{:.3g} keV, background {}\n",
+        "{}: {:.0f} counts in {} channels, {:.3g}-{:.3g} keV, {} statistic, background {}\n",
         observation.file.empty() ? "spectrum" : printable(observation.file.filename().string()),
         counts, selection.channels.size(), observation.energy_lo(selection.channels.front()),
-        observation.energy_hi(selection.channels.back()),
+        observation.energy_hi(selection.channels.back()), to_string(selection.statistic),
         describe_background(observation, selection));
   }
   return text;

@@ -157,7 +157,7 @@ std::vector<int> feature_parameters(const Problem& problem) {
     for (std::size_t c = 0; c < spectrum.size(); ++c) {
       const auto& info = component_info(problem.model().components()[c]);
       for (int p = 0; p < info.argument_count(); ++p) {
-        if (spectrum[c][p] < parameters.dimension() && info.parameters.at(p).places_feature) {
+        if (spectrum[c][p] < parameters.dimension() && info.parameter(p).places_feature) {
           slots.push_back(spectrum[c][p]);
         }
       }

@@ -4,27 +4,11 @@
 
 #include "kernels/components/all.hpp"
 #include "kernels/cpu/host_loops.hpp"
+#include "src/math/special.hpp"
 #include "src/model/catalogue.hpp"
-#include "src/summary/special.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {
-
-kernels::Bin<double> make_bin(double lo, double hi) {
-  constexpr double widest_piece = 0.05;  // in log E
-  lo = lo > 0 ? lo : hi / 1000;
-  const double log_width = std::log1p((hi - lo) / lo);
-  const int pieces = std::clamp(static_cast<int>(std::ceil(log_width / widest_piece)), 1, 64);
-  const double step = log_width / pieces;
-  return {lo,
-          hi,
-          std::log(lo),
-          log_width,
-          lo * std::exp(step * kernels::gauss_node_a),
-          lo * std::exp(step * kernels::gauss_node_b),
-          std::exp(step),
-          pieces};
-}
 
 kernels::Arguments<double> arguments_of(const Model& model, const ParameterMap& parameters,
                                         int spectrum, int component,
@@ -120,43 +104,6 @@ double saturated_log_likelihood(const kernels::Tables& tables, bool with_backgro
     sum += with_background ? term(group.counts) : 0;
   }
   return sum;
-}
-
-std::vector<Prediction> predict(const Problem& problem, std::span<const double> values) {
-  const ProblemData& data = problem.data();
-  if (data.tables.continuum_nodes > 0 && values.size() <= problem.parameters().size()) {
-    refuse("the free continuum has no formula to predict from.\nUse it with 'sample' or 'fit'.");
-  }
-  if (values.size() != problem.parameters().size() + data.tables.continuum_nodes) {
-    std::vector<std::string> names;
-    std::ranges::transform(problem.parameters(), std::back_inserter(names), &FreeParameter::name);
-    refuse(
-        "a prediction needs a value for every parameter, and these are free: {}.\n"
-        "Fix each, as in --set '{} = 1'.",
-        names.empty() ? "none" : fmt::format("{}", fmt::join(names, ", ")),
-        names.empty() ? "name" : names.front());
-  }
-  std::vector<Prediction> predictions;
-  for (int s = 0; s < std::ssize(data.observations); ++s) {
-    const Observation& observation = data.observations[s];
-    const auto source =
-        fold_terms(observation, data.model, data.parameters, s, data.model.terms(), values);
-    std::vector<int> used = data.selections[s].channels;
-    std::ranges::sort(used);
-    Prediction& prediction = predictions.emplace_back();
-    for (const int i : used) {
-      prediction.channel.push_back(observation.channel[i]);
-      prediction.energy_lo.push_back(observation.energy_lo(i));
-      prediction.energy_hi.push_back(observation.energy_hi(i));
-      prediction.counts.push_back(observation.counts[i]);
-      prediction.source.push_back(source[i]);
-      if (data.selections[s].background.kind != BackgroundModel::none) {
-        prediction.background_counts.push_back(observation.background->counts[i]);
-        prediction.background_scale.push_back(observation.background->scale[i]);
-      }
-    }
-  }
-  return predictions;
 }
 
 }  // namespace augspec

@@ -1,12 +1,10 @@
 // The model and the fold in plain double precision, for single points on the host.
 #pragma once
 
+#include "src/model/bins.hpp"
 #include "src/problem/problem_data.hpp"
 
 namespace augspec {
-
-/// The bin from lo to hi keV. A lower edge of zero is taken as a thousandth of the upper one.
-kernels::Bin<double> make_bin(double lo, double hi);
 
 /// A component's arguments in one spectrum. With no `values`, free ones are NaN.
 kernels::Arguments<double> arguments_of(const Model& model, const ParameterMap& parameters,

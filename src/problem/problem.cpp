@@ -1,8 +1,10 @@
 #include <algorithm>
 #include <cmath>
 
-#include "src/derived/fluxes.hpp"
-#include "src/problem/problem_data.hpp"
+#include "src/library/formula.hpp"
+#include "src/ogip/file_name.hpp"
+#include "src/problem/derived_bands.hpp"
+#include "src/problem/net_counts.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {
@@ -26,6 +28,18 @@ void check_shapes(const Observation& o) {
           (!o.background || (o.background->counts.size() == n && o.background->scale.size() == n &&
                              (o.background->errors.empty() || o.background->errors.size() == n))),
       "its arrays by channel differ in length");
+  const auto fits = [n](const auto& optional) { return optional.empty() || optional.size() == n; };
+  require(
+      fits(o.errors) && fits(o.systematic) && fits(o.continues_group) &&
+          (!o.background || (fits(o.background->stated_errors) && fits(o.background->systematic))),
+      "its errors or groups differ in length from its counts");
+  require(std::ranges::all_of(o.extra_responses,
+                              [&](const ExtraResponse& extra) {
+                                return extra.response &&
+                                       std::ssize(extra.response->channel_lo) == channels &&
+                                       extra.area.size() == extra.response->energy_lo.size();
+                              }),
+          "an extra response is missing, or of another size");
   require(std::ssize(response.energy_hi) == bins && std::ssize(o.area) == bins &&
               std::ssize(response.channel_hi) == channels,
           "its area and its response's edges differ in length");
@@ -44,47 +58,144 @@ void check_shapes(const Observation& o) {
           "its response's runs are out of order or out of range");
 }
 
-ProblemData assemble(std::vector<Observation> observations, const Model& model,
-                     const ProblemOptions& options) {
-  const std::size_t spectra = observations.size();
-  if (spectra == 0) {
-    refuse("there is no spectrum to fit.\nGive at least one OGIP file.");
+/// The most free parameters that the kernels' proposals have room for.
+constexpr int most_kernel_parameters = 64;
+
+/// A spectrum's own value of an option that is given once, once for each, or not at all.
+template <class Value>
+Value own_option(const std::vector<Value>& values, std::size_t spectrum, std::size_t spectra,
+                 const char* name, const char* advice = "") {
+  if (values.size() > 1 && values.size() != spectra) {
+    refuse("--{} is given {} times for {} spectr{}.\nGive it once for all, or once for each{}.",
+           name, values.size(), spectra, spectra == 1 ? "um" : "a", advice);
   }
-  if (options.bands.size() > 1 && options.bands.size() != spectra) {
-    refuse(
-        "--band is given {} times for {} spectr{}.\nGive it once for all, or once for each; join "
-        "ranges with a comma, as in 0.5:2,3:7.",
-        options.bands.size(), spectra, spectra == 1 ? "um" : "a");
-  }
-  ProblemData data = {std::move(observations), model, {}, {}, {}, {}, options};
-  EnergyRange span = {HUGE_VAL, 0};
+  return values.empty() ? Value() : values[spectrum % values.size()];
+}
+
+void add_selections(ProblemData& data) {
+  const ProblemOptions& options = data.options;
+  const std::size_t spectra = data.observations.size();
+  const bool modelled =
+      std::ranges::count(data.model.roots(), Model::background_name, &Model::Root::name) > 0;
+  data.energies = {HUGE_VAL, 0};
   for (std::size_t s = 0; s < spectra; ++s) {
     const Observation& observation = data.observations[s];
     check_shapes(observation);
     data.warnings.insert(data.warnings.end(), observation.warnings.begin(),
                          observation.warnings.end());
-    if (!observation.background && options.background &&
-        options.background->kind != BackgroundModel::none) {
+    if (!observation.background &&
+        (modelled || (options.background && options.background->kind != BackgroundModel::none))) {
       data.warnings.push_back(fmt::format("{} has no background, so it is fitted without one.",
                                           quote(observation.file.string())));
     }
-    if (!observation.systematic.empty() ||
-        (observation.background && observation.background->errors.empty() &&
-         !observation.background->systematic.empty())) {
-      data.warnings.push_back(
-          fmt::format("{} or its background has SYS_ERR, which a Poisson likelihood cannot take "
-                      "and is ignored.",
-                      quote(observation.file.string())));
+    for (const ExtraResponse& extra : observation.extra_responses) {
+      if (std::ranges::count(data.model.roots(), extra.model, &Model::Root::name) == 0) {
+        refuse(
+            "there is a response for the model {0}, but no such model.\nAdd it, as in "
+            "--named-model '{1}:powerlaw'.",
+            quote(extra.model), printable(extra.model));
+      }
     }
-    const Band band = options.bands.empty() ? Band() : options.bands[s % options.bands.size()];
     const Selection& selection = data.selections.emplace_back(
-        select_channels(observation, band, options.background.value_or(BackgroundModel())));
-    span = {std::min(span.lo, observation.energy_lo(selection.channels.front())),
-            std::max(span.hi, observation.energy_hi(selection.channels.back()))};
+        select_channels(observation,
+                        own_option(options.bands, s, spectra, "band",
+                                   "; join ranges with a comma, as in 0.5:2,3:7"),
+                        options.background.value_or(BackgroundModel()),
+                        own_option(options.statistics, s, spectra, "statistic"), modelled));
+    warn_of_errors(observation, selection, data.warnings);
+    data.energies = {std::min(data.energies.lo, observation.energy_lo(selection.channels.front())),
+                     std::max(data.energies.hi, observation.energy_hi(selection.channels.back()))};
   }
-  data.energies = span;
-  data.parameters = map_parameters(model, static_cast<int>(spectra), span, data.warnings);
+  if (modelled && std::ranges::none_of(data.selections, &Selection::modelled_background)) {
+    refuse(
+        "--background-model has no background spectrum to describe.\nGive one with --bkg, or use "
+        "--named-model.");
+  }
+}
+
+/// Spectra that name one file share its standard normal numbers, arf.z1 and so on.
+void add_uncertain_areas(ProblemData& data) {
+  std::map<std::filesystem::path, int> firsts;
+  std::deque<std::string> names;
+  std::vector<kernels::ParameterInfo> parameters;
+  for (std::size_t s = 0; s < data.observations.size() && !data.options.area_uncertainties.empty();
+       ++s) {
+    const std::filesystem::path file =
+        own_option(data.options.area_uncertainties, s, data.observations.size(), "arf-uncertainty");
+    UncertainArea& area = data.areas.emplace_back();
+    if (names_no_file(file.string())) {
+      continue;
+    }
+    area = {
+        std::make_shared<const AreaUncertainty>(read_area_uncertainty(file, data.observations[s])),
+        firsts.try_emplace(file, static_cast<int>(parameters.size())).first->second};
+    while (parameters.size() < area.first + area.uncertainty->shapes.size()) {
+      parameters.push_back({names.emplace_back(fmt::format("z{}", parameters.size() + 1)).c_str(),
+                            "",
+                            -1e3,
+                            1e3,
+                            {kernels::Default::prior, 0, {Prior::normal, 0, 1}}});
+    }
+  }
+  if (!parameters.empty()) {
+    data.model.add_instrument(std::make_shared<Formula>("arf", kernels::ComponentKind::instrument,
+                                                        "the effective area's principal components",
+                                                        parameters));
+  }
+}
+
+std::string find_beyond_kernels(const ProblemData& data) {
+  if (std::string reason = model_beyond_kernels(data); !reason.empty()) {
+    return reason;
+  }
+  if (std::ranges::any_of(data.selections, &Selection::is_gaussian)) {
+    return "a Gaussian statistic";
+  }
+  if (std::ranges::any_of(data.parameters.free,
+                          [](const FreeParameter& p) { return !p.table.empty(); })) {
+    return "a prior from a table";
+  }
+  return data.parameters.dimension() > most_kernel_parameters
+             ? fmt::format("more than {} free parameters", most_kernel_parameters)
+             : "";
+}
+
+/// The general path has no Markov random fields.
+void drop_fields(ProblemData& data) {
+  if (data.model.find("free") >= 0 ||
+      std::ranges::any_of(data.model.components(),
+                          [](const auto& c) { return c.name.ends_with("_free"); })) {
+    refuse("the free continuum cannot be combined with {}.\nUse a continuum that has a formula.",
+           data.beyond_kernels);
+  }
+  for (std::size_t s = 0; s < data.selections.size(); ++s) {
+    if (Selection& selection = data.selections[s];
+        selection.background.kind == BackgroundModel::smooth) {
+      selection = select_channels(data.observations[s], selection.band, {});
+      data.warnings.push_back(
+          fmt::format("a smooth background cannot be combined with {}, so that of {} is binned.",
+                      data.beyond_kernels, quote(data.observations[s].file.string())));
+    }
+  }
+}
+
+ProblemData assemble(std::vector<Observation> observations, const Model& given,
+                     const ProblemOptions& options) {
+  if (observations.empty()) {
+    refuse("there is no spectrum to fit.\nGive at least one OGIP file.");
+  }
+  ProblemData data = {std::move(observations), given, {}, {}, {}, {}, options};
+  const Model& model = data.model;
+  add_selections(data);
+  add_uncertain_areas(data);
+  data.parameters = map_parameters(model, static_cast<int>(data.observations.size()), data.energies,
+                                   data.warnings);
   EnergyRange reach = derived_energies(model, data.parameters, options.derived);
+  data.beyond_kernels = find_beyond_kernels(data);
+  if (!data.beyond_kernels.empty()) {
+    drop_fields(data);
+    return data;
+  }
   for (const Observation& observation : data.observations) {
     const double lowest = std::ranges::min(observation.response->energy_lo);
     reach = {reach.hi > 0 ? std::min(reach.lo, lowest) : lowest,
@@ -133,8 +244,10 @@ const std::vector<std::string>& Problem::warnings() const {
 
 double Problem::total_counts() const {
   double total = 0;
-  for (const auto& row : data_->tables.wide.rows) {
-    total += row.counts;
+  for (std::size_t s = 0; s < data_->selections.size(); ++s) {
+    for (const int i : data_->selections[s].channels) {
+      total += data_->observations[s].counts[i];
+    }
   }
   return total;
 }

@@ -2,7 +2,8 @@
 #pragma once
 
 #include "augspec/problem.hpp"
-#include "kernels/tables.hpp"
+#include "src/model/parameter_map.hpp"
+#include "src/ogip/area_uncertainty.hpp"
 
 namespace augspec {
 
@@ -17,22 +18,19 @@ struct Selection {
   std::vector<int> channels;  ///< Indices into the observation's arrays, rising in energy.
   /// For an inferred background: where each group ends in `channels`.
   std::vector<int> group_ends;
+  Statistic statistic = Statistic::poisson;
+  std::vector<int> bin_ends =
+      {};  ///< For the Gaussian statistics: where each bin ends in `channels`.
+  bool modelled_background = false;
+
+  [[nodiscard]] bool is_gaussian() const { return statistic != Statistic::poisson; }
 };
 
-/// Where each parameter gets its value. Slots number the free parameters, then the fixed ones.
-struct ParameterMap {
-  std::vector<FreeParameter> free;
-  std::vector<kernels::Coordinate> coordinates;
-  std::vector<int> owners;  ///< Each free parameter's component.
-  std::vector<FixedParameter> fixed;
-  std::vector<kernels::Lookup> lookups;              ///< By component; null for most.
-  std::vector<std::vector<std::vector<int>>> slots;  ///< [spectrum][component][parameter].
-
-  [[nodiscard]] int dimension() const { return static_cast<int>(free.size()); }
-  /// The least and the most that a slot can hold, but for 1e-12 of an unbounded prior.
-  [[nodiscard]] EnergyRange range(int slot) const;
-  /// NaN for a free parameter, if `values` is empty.
-  [[nodiscard]] double value(int slot, std::span<const double> values = {}) const;
+/// A spectrum's uncertain area. Its shapes go with the parameters of the component "arf", from
+/// `first` on.
+struct UncertainArea {
+  std::shared_ptr<const AreaUncertainty> uncertainty;
+  int first = 0;
 };
 
 struct ProblemData {
@@ -46,11 +44,16 @@ struct ProblemData {
   EnergyRange energies;  ///< From the lowest used channel to the highest.
   /// For a smooth background: the same with a binned one, which can be integrated out.
   std::optional<Problem> binned_twin;
+  std::vector<UncertainArea> areas = {};  ///< By spectrum; empty if all are known.
+  /// What the kernels' sum of products cannot express, such as "pile-up". If there is anything,
+  /// `tables` is empty, and the general path does the work.
+  std::string beyond_kernels = {};
 };
 
 /// Picks the used channels, checks them, and groups the background.
 Selection select_channels(const Observation& observation, const Band& band,
-                          BackgroundModel background);
+                          BackgroundModel background, Statistic statistic = Statistic::automatic,
+                          bool modelled_background = false);
 
 /// Whether each channel's background is inferred from an estimate and its error.
 bool has_gaussian_errors(const Observation& observation, const Selection& selection);
@@ -70,12 +73,11 @@ struct BackgroundShares {
 
 BackgroundShares share_background(const Observation& observation, const Selection& selection);
 
-/// Applies the settings and the defaults. Some defaults follow `span`, the energies in use.
-ParameterMap map_parameters(const Model& model, int spectra, EnergyRange span,
-                            std::vector<std::string>& warnings);
+/// Why the kernels cannot fold this model; empty if they can.
+std::string model_beyond_kernels(const ProblemData& problem);
 
-/// Gives each component its lookup. A table model's covers the observed `energies`.
-void load_lookups(const Model& model, EnergyRange energies, ParameterMap& parameters);
+/// Refuses a problem that only the general path can take. `what` is the algorithm or the command.
+void require_kernels(const Problem& problem, std::string_view what);
 
 /// The problem itself, or its binned twin.
 const Problem& with_binned_background(const Problem& problem);

@@ -3,8 +3,8 @@
 #include <cmath>
 #include <numeric>
 
-#include "src/problem/problem_data.hpp"
-#include "src/summary/special.hpp"
+#include "src/math/special.hpp"
+#include "src/problem/net_counts.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {
@@ -34,7 +34,8 @@ void check_counts(double counts, const std::filesystem::path& file, int channel,
   }
 }
 
-void check_channel(const Observation& observation, int i, BackgroundModel::Kind background) {
+void check_channel(const Observation& observation, int i, const Selection& selection) {
+  const BackgroundModel::Kind background = selection.background.kind;
   const int channel = observation.channel[i];
   const auto check_positive = [&](double value, std::string_view what) {
     if (!(value > 0 && std::isfinite(value))) {
@@ -45,14 +46,21 @@ void check_channel(const Observation& observation, int i, BackgroundModel::Kind 
           observation.energy_hi(i));
     }
   };
-  check_counts(observation.counts[i], observation.file, channel,
-               "Extract the total counts, unweighted, and the background as two spectra.");
   check_positive(observation.area_scale[i], "scale (AREASCAL)");
+  if (selection.is_gaussian()) {
+    const NetCounts net = net_counts(observation, i, background != BackgroundModel::none);
+    check_positive(1 + net.variance + 0 * net.counts, "variance (from COUNTS, RATE and STAT_ERR)");
+  } else {
+    check_counts(observation.counts[i], observation.file, channel,
+                 "Fit it with --statistic gaussian.");
+  }
   if (background != BackgroundModel::none) {
     const Background& stored = *observation.background;
     // An estimate may be negative, as long as it has an error.
-    check_counts(stored.errors.empty() ? stored.counts[i]
-                                       : std::abs(stored.counts[i]) + 0 * stored.errors[i],
+    const double error = stored.errors.empty() ? 0 : stored.errors[i];
+    check_counts(stored.errors.empty() && !selection.is_gaussian()
+                     ? stored.counts[i]
+                     : std::abs(stored.counts[i]) + 0 * error,
                  observation.background_file, channel, "");
     check_positive(observation.background->scale[i], "background scale (BACKSCAL, AREASCAL)");
   }
@@ -73,7 +81,63 @@ std::pair<double, double> gamma_like_normal(double estimate, double error) {
           std::max((z + hazard) * (z + hazard) / (1 - hazard * (z + hazard)), 1.0)};
 }
 
+/// By channel: the first channel of its group, or itself where groups do not count.
+std::vector<int> group_leaders(const Observation& observation, Statistic statistic) {
+  std::vector<int> leaders(observation.counts.size());
+  for (int i = 0; i < std::ssize(leaders); ++i) {
+    const bool continues = statistic == Statistic::chi && i > 0 &&
+                           !observation.continues_group.empty() && observation.continues_group[i];
+    leaders[i] = continues ? leaders[i - 1] : i;
+  }
+  return leaders;
+}
+
+/// Settles the statistic and the treatment of the background.
+Selection empty_selection(const Observation& observation, const Band& band,
+                          BackgroundModel background, Statistic statistic, bool modelled) {
+  const std::string name = quote(observation.file.string());
+  if (statistic == Statistic::poisson && !observation.poisson) {
+    refuse(
+        "{} is background-subtracted, weighted or scaled, and does not hold Poisson counts.\nFit "
+        "it with --statistic gaussian or chi.",
+        name);
+  }
+  if (statistic == Statistic::automatic) {
+    statistic = observation.poisson ? Statistic::poisson : Statistic::gaussian;
+  }
+  Selection selection = {band, background, {}, {}, statistic};
+  if (!observation.background || background.kind == BackgroundModel::none) {
+    selection.background.kind = BackgroundModel::none;
+  } else if (modelled && (selection.is_gaussian() || !observation.background->errors.empty())) {
+    refuse(
+        "--background-model needs Poisson counts in both regions, and {} is not fitted as "
+        "such.\nLeave it out, and the background is subtracted.",
+        name);
+  } else if (modelled || selection.is_gaussian()) {
+    selection.background.kind = BackgroundModel::fixed;
+    selection.modelled_background = modelled;
+  }
+  return selection;
+}
+
+const std::vector<std::string>& statistic_names() {
+  static const std::vector<std::string> names = {"auto", "poisson", "gaussian", "chi"};
+  return names;
+}
+
 }  // namespace
+
+Statistic parse_statistic(std::string_view text) {
+  return static_cast<Statistic>(choose("--statistic", text, statistic_names()));
+}
+
+std::string to_string(Statistic statistic) {
+  return statistic_names()[static_cast<int>(statistic)];
+}
+
+Calibration parse_calibration(std::string_view text) {
+  return static_cast<Calibration>(choose("--calibration", text, {"pragmatic", "full"}));
+}
 
 bool has_gaussian_errors(const Observation& observation, const Selection& selection) {
   return selection.background.kind >= BackgroundModel::binned &&
@@ -81,6 +145,10 @@ bool has_gaussian_errors(const Observation& observation, const Selection& select
 }
 
 std::string describe_background(const Observation& observation, const Selection& selection) {
+  if (selection.background.kind != BackgroundModel::none &&
+      (selection.is_gaussian() || selection.modelled_background)) {
+    return selection.modelled_background ? "modelled" : "subtracted";
+  }
   return has_gaussian_errors(observation, selection) ? "gaussian" : to_string(selection.background);
 }
 
@@ -159,6 +227,9 @@ BackgroundShares share_background(const Observation& observation, const Selectio
   const std::vector<int>& channels = selection.channels;
   BackgroundShares shares = {
       std::vector<double>(channels.size()), std::vector<int>(channels.size(), -1), {}};
+  if (selection.is_gaussian() || selection.modelled_background) {
+    return shares;
+  }
   for (std::size_t k = 0;
        k < channels.size() && selection.background.kind == BackgroundModel::fixed; ++k) {
     shares.weight[k] = observation.background->scale[channels[k]] *
@@ -198,27 +269,27 @@ BackgroundShares share_background(const Observation& observation, const Selectio
 }
 
 Selection select_channels(const Observation& observation, const Band& band,
-                          BackgroundModel background) {
-  if (!observation.poisson) {
-    refuse(
-        "{} is background-subtracted, weighted or scaled, and does not hold Poisson counts.\n"
-        "Extract the total counts, unweighted, and the background as two spectra.",
-        quote(observation.file.string()));
-  }
-  Selection selection = {band, background, {}, {}};
-  if (!observation.background) {
-    selection.background.kind = BackgroundModel::none;
-  }
+                          BackgroundModel background, Statistic statistic,
+                          bool modelled_background) {
+  Selection selection =
+      empty_selection(observation, band, background, statistic, modelled_background);
+  const std::vector<int> leaders = group_leaders(observation, selection.statistic);
+  // A group is used only if all of it lies in the band.
+  std::vector<bool> outside(leaders.size());
   EnergyRange covered = {HUGE_VAL, 0};
-  int bad = 0;
-  for (int i = 0; i < std::ssize(observation.counts); ++i) {
+  for (int i = 0; i < std::ssize(leaders); ++i) {
     covered = {std::min(covered.lo, observation.energy_lo(i)),
                std::max(covered.hi, observation.energy_hi(i))};
-    if (!in_band(band, observation.energy_lo(i), observation.energy_hi(i))) {
+    outside[leaders[i]] =
+        outside[leaders[i]] || !in_band(band, observation.energy_lo(i), observation.energy_hi(i));
+  }
+  int bad = 0;
+  for (int i = 0; i < std::ssize(leaders); ++i) {
+    if (outside[leaders[i]]) {
       continue;
     }
     if (observation.good[i] && std::isfinite(observation.energy_lo(i) + observation.energy_hi(i))) {
-      check_channel(observation, i, selection.background.kind);
+      check_channel(observation, i, selection);
       selection.channels.push_back(i);
     } else {
       ++bad;
@@ -231,6 +302,12 @@ Selection select_channels(const Observation& observation, const Band& band,
         bad > 0 ? fmt::format(": QUALITY marks all {} as bad", bad) : "", covered.lo, covered.hi);
   }
   std::ranges::stable_sort(selection.channels, {}, [&](int i) { return observation.energy_lo(i); });
+  for (int k = 1; k <= std::ssize(selection.channels) && selection.is_gaussian(); ++k) {
+    if (k == std::ssize(selection.channels) ||
+        leaders[selection.channels[k]] != leaders[selection.channels[k - 1]]) {
+      selection.bin_ends.push_back(k);
+    }
+  }
   if (has_gaussian_errors(observation, selection) || selection.channels.size() < 2) {
     selection.background.kind = std::min(selection.background.kind, BackgroundModel::binned);
   }

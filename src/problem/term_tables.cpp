@@ -35,7 +35,7 @@ void describe_source(const kernels::Factor& source, const ParameterMap& paramete
   const kernels::ComponentInfo& info = component_info(source.component);
   term.is_free = source.component == kernels::Components::index_of<kernels::Free>;
   const int last = info.argument_count() - 1;
-  const bool shifted = last >= 0 && std::string_view(info.parameters.at(last).name) == "Redshift";
+  const bool shifted = last >= 0 && std::string_view(info.parameter(last).name) == "Redshift";
   const double stretch = 1 + (shifted ? parameters.value(source.slots[last]) : 0);
   if (info.kind == kernels::ComponentKind::line && !std::isnan(stretch)) {
     term.position = source.slots[0];

@@ -1,6 +1,6 @@
 #include "src/run/cuda_module.hpp"
 
-#include "src/run/modules.hpp"
+#include "src/files/modules.hpp"
 
 namespace augspec {
 

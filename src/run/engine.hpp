@@ -18,7 +18,8 @@ enum class Phase : std::uint64_t {
   simulation,
   climb,
   supplement,
-  replicates
+  replicates,
+  general
 };
 
 std::uint64_t source_key(std::uint64_t seed, std::string_view id, Phase phase);

@@ -5,8 +5,8 @@
 #include <numeric>
 
 #include "src/augment/augmentation.hpp"
+#include "src/math/special.hpp"
 #include "src/problem/evaluate.hpp"
-#include "src/summary/special.hpp"
 
 namespace augspec {
 namespace {

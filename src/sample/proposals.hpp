@@ -2,8 +2,8 @@
 // by what the chains accept.
 #pragma once
 
+#include "src/inference/mixture_fit.hpp"
 #include "src/run/session.hpp"
-#include "src/sample/mixture_fit.hpp"
 
 namespace augspec {
 

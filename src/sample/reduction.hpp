@@ -2,8 +2,8 @@
 // determine it, and the matrix shrinks to as many columns.
 #pragma once
 
+#include "src/inference/mixture_fit.hpp"
 #include "src/run/engine.hpp"
-#include "src/sample/mixture_fit.hpp"
 
 namespace augspec {
 

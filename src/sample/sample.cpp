@@ -3,13 +3,14 @@
 #include <algorithm>
 
 #include "src/augment/augmentation.hpp"
+#include "src/derived/channels.hpp"
 #include "src/derived/predictive.hpp"
-#include "src/problem/channels.hpp"
-#include "src/problem/resolution.hpp"
-#include "src/run/device.hpp"
+#include "src/device/device.hpp"
+#include "src/general/general.hpp"
 #include "src/sample/chains.hpp"
+#include "src/sample/line_modes.hpp"
+#include "src/sample/ordering.hpp"
 #include "src/sample/verdict.hpp"
-#include "src/summary/modes.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {
@@ -17,6 +18,11 @@ namespace {
 
 constexpr int most_chains = 65'536;
 constexpr double most_stored_numbers = 5e8;
+// A run on more counts than this has stalled if it has not converged after this many draws a chain,
+// and this many for each effective one. A sound run needs under 100, and under 4.
+constexpr double fewest_counts_to_stall = 5000;
+constexpr int stalled_draws = 300;
+constexpr double stalled_draws_per_effective = 10;
 
 Posterior empty_posterior(const Engine& engine, const Problem& problem,
                           const SampleOptions& options) {
@@ -37,7 +43,7 @@ Posterior empty_posterior(const Engine& engine, const Problem& problem,
 }
 
 const std::vector<std::string>& sampler_names() {
-  static const std::vector<std::string> names = {"pcg", "da"};
+  static const std::vector<std::string> names = {"pcg", "da", "general"};
   return names;
 }
 
@@ -72,20 +78,60 @@ void seat_for_chains(kernels::Member& member, const Problem& problem, const Popu
   }
 }
 
-void find_line_modes(const Problem& problem, Posterior& posterior) {
-  const kernels::Tables& tables = problem.data().tables;
-  for (const kernels::Scan& scan : tables.scans) {
-    const Resolution resolution(*problem.observations().front().response);
-    const kernels::Term& term = tables.terms[scan.term];
-    const double width = term.width < 0 ? 0
-                                        : (term.width < std::ssize(posterior.parameters)
-                                               ? posterior.parameters[term.width].summary.median
-                                               : problem.data().parameters.value(term.width));
-    Quantity& position = posterior.parameters[scan.position];
-    position.modes = find_modes(position.draws, [&](double energy) {
-      return std::hypot(term.stretch * resolution.at(energy / term.stretch), 2.5 * width);
-    });
+bool takes_general_path(const Engine& engine, const Problem& problem,
+                        const SampleOptions& options) {
+  if (options.sampler == Sampler::da) {
+    require_kernels(problem, "--sampler da");
+    return false;
   }
+  if (options.sampler == Sampler::general && !problem.data().tables.fields.empty()) {
+    refuse(
+        "--sampler general takes neither the free continuum nor a smooth background.\nLeave out "
+        "--sampler.");
+  }
+  return options.sampler == Sampler::general || suits_general_path(problem, engine);
+}
+
+/// A bright source under a wrong model pushes its excess into the background's rates, and the
+/// kernels' alternation between the two then crawls. The general sampler integrates the rates out.
+bool may_stall(const Problem& problem, const SampleOptions& options) {
+  const kernels::Tables& tables = problem.data().tables;
+  return options.sampler == Sampler::pcg && !options.patience && !tables.wide.groups.empty() &&
+         tables.fields.empty() && problem.total_counts() > fewest_counts_to_stall;
+}
+
+void sample_with_kernels(const Engine& engine, std::span<const Source> sources,
+                         const SampleOptions& options, std::span<std::exception_ptr> failures,
+                         std::span<Posterior> posteriors) {
+  const Stopwatch clock;
+  const std::vector<Population> populations = temper(engine, sources, failures);
+  const double tempering_seconds = clock.seconds() / static_cast<double>(sources.size());
+  SampleOptions impatient = options;
+  impatient.patience =
+      std::max({stalled_draws, options.least_draws,
+                static_cast<int>(stalled_draws_per_effective * options.ess / options.chains)});
+  engine.run_phase(
+      Phase::chains, sources, failures,
+      [&](kernels::Member& member, std::size_t k) {
+        seat_for_chains(member, sources[k].problem, populations[k], options);
+      },
+      [&](Session& session, std::size_t k) {
+        return run_chains(
+            session, sources[k].problem, populations[k],
+            !options.draws && may_stall(sources[k].problem, options) ? impatient : options,
+            sources.size() == 1 ? &engine : nullptr, posteriors[k]);
+      });
+  std::ranges::for_each(
+      posteriors, [&](Posterior& posterior) { posterior.seconds.warmup += tempering_seconds; });
+}
+
+bool has_stalled(const Problem& problem, const SampleOptions& options, const Posterior& posterior) {
+  const double least =
+      std::min(options.ess, 1.0 * posterior.chains * posterior.draws / stalled_draws_per_effective);
+  return may_stall(problem, options) && !posterior.converged && !posterior.interrupted &&
+         (!options.draws ||
+          (posterior.draws >= stalled_draws &&
+           (posterior.least_ess() < least || posterior.worst_r_hat() > r_hat_limit)));
 }
 
 }  // namespace
@@ -100,7 +146,7 @@ std::string to_string(Sampler sampler) {
 
 void check_options(const SampleOptions& options, std::size_t parameters) {
   check_strategy(options.strategy);
-  if (options.sampler == Sampler::pcg &&
+  if (options.sampler != Sampler::da &&
       (options.strategy.inner != 1 || options.strategy.augmentation != Augmentation::conditional)) {
     refuse(
         "--inner and --augmentation concern the data that the default sampler collapses.\nAdd "
@@ -137,34 +183,31 @@ std::vector<Posterior> sample_on(const Engine& engine, std::span<const Source> s
         options, source.problem.parameters().size() + source.problem.data().tables.continuum_nodes);
     posteriors.push_back(empty_posterior(engine, source.problem, options));
   }
-  double tempering_seconds = 0;
   with_threads(engine.options().threads, [&] {
-    const Stopwatch clock;
-    const std::vector<Population> populations = temper(engine, sources, failures);
-    tempering_seconds = clock.seconds() / static_cast<double>(sources.size());
-    engine.run_phase(
-        Phase::chains, sources, failures,
-        [&](kernels::Member& member, std::size_t k) {
-          seat_for_chains(member, sources[k].problem, populations[k], options);
+    const auto finish = [&](std::size_t k, bool general) {
+      const Problem& problem = sources[k].problem;
+      Posterior& posterior = posteriors[k];
+      if (general || has_stalled(problem, options, posterior)) {
+        const double spent = general ? 0 : posterior.seconds.warmup + posterior.seconds.sampling;
+        posterior = empty_posterior(engine, problem, options);
+        posterior.seconds.warmup = spent;
+        sample_generally(engine, sources[k], options, sources.size() == 1, posterior);
+      }
+      check_predictions(problem, source_key(engine.seed(), sources[k].id, Phase::replicates),
+                        posterior);
+      find_line_modes(problem, posterior);
+      add_ordered(problem, posterior);
+      add_verdict(problem, options, posterior);
+      posterior.seconds.total = posterior.seconds.warmup + posterior.seconds.sampling;
+    };
+    solve_by_path(
+        failures,
+        [&](std::size_t k) { return takes_general_path(engine, sources[k].problem, options); },
+        [&](std::span<std::exception_ptr> own) {
+          sample_with_kernels(engine, sources, options, own, posteriors);
         },
-        [&](Session& session, std::size_t k) {
-          return run_chains(session, sources[k].problem, populations[k], options,
-                            sources.size() == 1 ? &engine : nullptr, posteriors[k]);
-        });
-    for_each_source(failures, [&](std::size_t k) {
-      posteriors[k].predictive_p_value =
-          predictive_p_value(sources[k].problem, posteriors[k],
-                             source_key(engine.seed(), sources[k].id, Phase::replicates));
-    });
+        finish);
   });
-  for (std::size_t k = 0; k < sources.size(); ++k) {
-    if (!failures[k]) {
-      find_line_modes(sources[k].problem, posteriors[k]);
-      add_verdict(sources[k].problem, options, posteriors[k]);
-      posteriors[k].seconds.warmup += tempering_seconds;
-      posteriors[k].seconds.total = posteriors[k].seconds.warmup + posteriors[k].seconds.sampling;
-    }
-  }
   return posteriors;
 }
 

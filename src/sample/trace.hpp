@@ -2,8 +2,8 @@
 #pragma once
 
 #include "augspec/sample.hpp"
+#include "src/inference/mixture_fit.hpp"
 #include "src/run/session.hpp"
-#include "src/sample/mixture_fit.hpp"
 
 namespace augspec {
 

@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 
+#include "src/problem/problem_data.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {
@@ -42,18 +44,23 @@ void add_verdict(const Problem& problem, const SampleOptions& options, Posterior
             : "; it would not within the cap on draws, so give more with --draws or narrow the "
               "priors"));
   }
+  std::map<int, std::vector<std::string>> pressing;  // by component
   for (std::size_t k = 0; k < problem.parameters().size(); ++k) {
     const FreeParameter& parameter = problem.parameters()[k];
     for (const double edge : {parameter.lo, parameter.hi}) {
       // Zero is nature's edge, not the prior's.
       if (parameter.default_prior && edge != 0 &&
           presses_against(parameter, posterior.parameters[k], edge)) {
-        posterior.warnings.push_back(fmt::format(
-            "{} presses against the {} edge of its default prior, {}; the result depends on that "
-            "edge, so choose it with --set.",
-            parameter.name, edge == parameter.lo ? "lower" : "upper", describe_prior(parameter)));
+        pressing[problem.data().parameters.owners[k]].push_back(
+            fmt::format("{} presses against the {} edge of its default prior, {}", parameter.name,
+                        edge == parameter.lo ? "lower" : "upper", describe_prior(parameter)));
       }
     }
+  }
+  for (const auto& [component, edges] : pressing) {
+    posterior.warnings.push_back(
+        fmt::format("{}; the result depends on {} with --set.", fmt::join(edges, ", and "),
+                    edges.size() == 1 ? "that edge, so choose it" : "those edges, so choose them"));
   }
 }
 

@@ -5,8 +5,11 @@
 
 #include "kernels/random/normal.hpp"
 #include "kernels/random/poisson.hpp"
+#include "src/instrument/channel_fold.hpp"
+#include "src/math/special.hpp"
 #include "src/model/prior.hpp"
 #include "src/problem/evaluate.hpp"
+#include "src/problem/net_counts.hpp"
 #include "src/run/engine.hpp"
 #include "src/text/text.hpp"
 
@@ -49,6 +52,41 @@ std::vector<double> background_means(const Observation& observation, const Backg
   return means;
 }
 
+/// The counts that the model gives in all the channels of the problem's one observation.
+std::vector<double> model_means(ProblemData& problem, std::span<const double> values,
+                                bool with_background) {
+  const Observation& observation = problem.observations.front();
+  if (model_beyond_kernels(problem).empty()) {
+    return fold_terms(observation, problem.model, problem.parameters, 0, problem.model.terms(),
+                      values);
+  }
+  problem.selections = {{.channels = std::vector<int>(observation.counts.size()),
+                         .modelled_background = with_background}};
+  std::iota(problem.selections.front().channels.begin(), problem.selections.front().channels.end(),
+            0);
+  return ChannelFold(problem, with_background).counts(values);
+}
+
+/// Draws of the priors, within the limits of any links.
+template <class Uniform>
+std::vector<double> draw_parameters(const ParameterMap& parameters, const Uniform& uniform) {
+  constexpr std::size_t most_attempts = 10'000;
+  std::vector<double> values(parameters.free.size());
+  std::vector<double> all;
+  for (std::size_t attempt = 0; attempt < most_attempts; ++attempt) {
+    for (std::size_t k = 0; k < values.size(); ++k) {
+      const double level = uniform(attempt * values.size() + k);
+      values[k] = parameters.free[k].table.empty()
+                      ? prior_quantile(parameters.coordinates[k], level)
+                      : parameters.probits[k].value(normal_quantile(level));
+    }
+    if (parameters.expand(values, all)) {
+      return values;
+    }
+  }
+  refuse("the links leave their limits at every draw of the priors.\nNarrow the priors.");
+}
+
 }  // namespace
 
 Simulation simulate(const Observation& instrument, const Model& model,
@@ -77,24 +115,38 @@ Simulation simulate(const Observation& instrument, const Model& model,
   if (std::ranges::count(model.components(), "free", &Model::Component::name) > 0) {
     refuse("the free continuum has no formula to simulate from.\nUse it with 'sample' or 'fit'.");
   }
-  ParameterMap parameters = map_parameters(model, 1, span, observation.warnings);
+  ProblemData problem = {
+      {observation}, model, {}, map_parameters(model, 1, span, observation.warnings)};
   load_lookups(model,
                {std::ranges::min(instrument.response->energy_lo),
                 std::ranges::max(instrument.response->energy_hi)},
-               parameters);
-  std::vector<double> values;
-  for (std::size_t k = 0; k < parameters.free.size(); ++k) {
-    values.push_back(
-        prior_quantile(parameters.coordinates[k], stream(Drawn::parameter, k)[0].first));
-    simulation.truth.push_back({parameters.free[k].name, values.back()});
+               problem.parameters);
+  const std::vector<double> values = draw_parameters(
+      problem.parameters, [&](std::size_t k) { return stream(Drawn::parameter, k)[0].first; });
+  for (std::size_t k = 0; k < values.size(); ++k) {
+    simulation.truth.push_back({problem.parameters.free[k].name, values[k]});
   }
 
-  std::vector<double> means = fold_terms(observation, model, parameters, 0, model.terms(), values);
-  if (options.background.kind == BackgroundModel::none) {
+  std::vector<double> means = model_means(problem, values, false);
+  const bool modelled =
+      std::ranges::count(model.roots(), Model::background_name, &Model::Root::name) > 0;
+  if (modelled && (!observation.background || !observation.background->errors.empty())) {
+    refuse(
+        "--background-model needs a template with a background of Poisson counts.\nGive one with "
+        "--bkg.");
+  }
+  if (options.background.kind == BackgroundModel::none || !instrument.poisson) {
     observation.background.reset();
   }
   if (observation.background) {
-    const std::vector<double> rates = background_means(instrument, options.background);
+    std::vector<double> rates = modelled ? model_means(problem, values, true)
+                                         : background_means(instrument, options.background);
+    for (std::size_t i = 0; modelled && i < rates.size(); ++i) {
+      const double scale =
+          observation.background->scale[i] * observation.exposure / instrument.exposure;
+      rates[i] = scale > 0 ? std::max(rates[i] - means[i], 0.0) / scale : 0;
+    }
+    observation.background->stated_errors.clear();
     for (std::size_t i = 0; i < means.size(); ++i) {
       const double mean = rates[i] * observation.exposure / instrument.exposure;
       const double scale = observation.background->scale[i];
@@ -116,9 +168,20 @@ Simulation simulate(const Observation& instrument, const Model& model,
           "Lower the norm or the exposure.",
           means[i], observation.channel[i]);
     }
-    observation.counts[i] =
-        kernels::poisson(stream(Drawn::source_region, i), means[i] > 0 ? means[i] : 0);
+    if (instrument.poisson) {
+      observation.counts[i] =
+          kernels::poisson(stream(Drawn::source_region, i), means[i] > 0 ? means[i] : 0);
+    } else {
+      // A net spectrum keeps the template's errors, which grow as the root of the exposure.
+      observation.errors.resize(means.size());
+      observation.errors[i] = std::sqrt(net_counts(instrument, static_cast<int>(i), true).variance *
+                                        observation.exposure / instrument.exposure);
+      observation.counts[i] =
+          means[i] + observation.errors[i] * kernels::normal(stream(Drawn::source_region, i)[0]);
+    }
   }
+  observation.errors.resize(instrument.poisson ? 0 : means.size());
+  observation.systematic.clear();
   return simulation;
 }
 

@@ -2,7 +2,7 @@
 #include <cmath>
 
 #include "augspec/simulate.hpp"
-#include "src/summary/special.hpp"
+#include "src/math/special.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {

@@ -5,8 +5,8 @@
 #include <cmath>
 #include <numeric>
 
+#include "src/math/special.hpp"
 #include "src/summary/diagnostics.hpp"
-#include "src/summary/special.hpp"
 
 namespace augspec {
 namespace {

@@ -68,6 +68,13 @@ std::optional<double> to_number(std::string_view text) {
   return value;
 }
 
+std::string plain_name(std::string_view name) {
+  std::string plain(trim(name));
+  std::ranges::replace_if(
+      plain, [](unsigned char c) { return c > 127 || std::isalnum(c) == 0; }, '_');
+  return plain;
+}
+
 std::string printable(std::string_view text) {
   std::string result(text);
   std::ranges::replace_if(
@@ -89,13 +96,17 @@ std::string suggest(std::string_view word, std::span<const std::string> candidat
     return wanted.size() > 1 && name.starts_with(wanted) ? 1 : 2 * edit_distance(wanted, name);
   };
   const auto nearest = std::ranges::min_element(candidates, {}, distance);
-  return nearest == candidates.end() ? "" : fmt::format("Did you mean {}?", quote(*nearest));
+  // A name is near if a third of its letters, or two, make the difference.
+  const std::size_t near = 2 * std::max<std::size_t>(wanted.size() / 3, wanted.size() > 3 ? 2 : 1);
+  return nearest == candidates.end() || distance(*nearest) > near
+             ? ""
+             : fmt::format("Did you mean {}? ", quote(*nearest));
 }
 
 int choose(std::string_view what, std::string_view word, const std::vector<std::string>& choices) {
   const auto found = std::ranges::find(choices, lower(trim(word)), lower);
   if (found == choices.end()) {
-    refuse("{} cannot be {}.\n{} The choices are {}.", what, quote(word), suggest(word, choices),
+    refuse("{} cannot be {}.\n{}The choices are {}.", what, quote(word), suggest(word, choices),
            fmt::join(choices, ", "));
   }
   return static_cast<int>(found - choices.begin());

@@ -2,9 +2,9 @@
 
 #include "augspec/simulate.hpp"
 #include "kernels/cpu/cpu_backend.hpp"
+#include "src/device/device.hpp"
 #include "src/problem/problem_data.hpp"
 #include "src/run/cuda_module.hpp"
-#include "src/run/device.hpp"
 #include "src/text/text.hpp"
 #include "src/throughput/tasks.hpp"
 
@@ -93,6 +93,9 @@ std::optional<Workload> Throughput::gpu_wins_from(std::string_view task) const {
 
 Throughput measure_throughput(const std::optional<Problem>& problem,
                               const ThroughputOptions& options, const RunOptions& run) {
+  if (problem) {
+    require_kernels(*problem, "the benchmark");
+  }
   if (problem && !problem->data().tables.fields.empty()) {
     refuse("the benchmark takes neither a free continuum nor a smooth background.");
   }

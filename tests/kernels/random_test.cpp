@@ -6,7 +6,7 @@
 #include "kernels/random/gamma.hpp"
 #include "kernels/random/multinomial.hpp"
 #include "kernels/random/poisson.hpp"
-#include "src/summary/special.hpp"
+#include "src/math/special.hpp"
 #include "tests/support/statistics.hpp"
 
 namespace augspec::test {

@@ -3,6 +3,7 @@ import subprocess
 
 import pytest
 from harness import result, settings
+from synthetic_atomdb import write_atomdb
 
 
 @pytest.fixture(scope="session")
@@ -25,3 +26,8 @@ def mpirun():
         subprocess.run([*launcher, *command], check=True, env=environment, timeout=300)
 
     return launch
+
+
+@pytest.fixture(scope="session")
+def atomdb(tmp_path_factory):
+    return write_atomdb(tmp_path_factory.mktemp("atomdb") / "apec_v0.0.1")

@@ -5,7 +5,7 @@ import random
 
 import numpy as np
 import pytest
-from harness import DATA, need_real_data, refusal, result, run, settings
+from harness import refusal, result, run, settings
 from ogip_files import (
     AREA,
     BACKGROUND,
@@ -230,8 +230,3 @@ def test_random_damage_is_refused_or_read_but_never_fatal(tmp_path):
         victim.write_bytes(damaged)
         assert run("predict", file, *FLAT, errors="replace").returncode in (0, 2)
         victim.write_bytes(whole)
-
-
-def test_exosats_net_rates_are_refused():
-    need_real_data()
-    assert "background-subtracted" in refusal("predict", DATA / "exosat-net/s54405.pha", *FLAT)

@@ -1,4 +1,4 @@
-#include "src/sample/mixture_fit.hpp"
+#include "src/inference/mixture_fit.hpp"
 
 #include <gtest/gtest.h>
 

@@ -4,9 +4,9 @@
 #include <algorithm>
 
 #include "kernels/steps/coordinates.hpp"
+#include "src/math/special.hpp"
 #include "src/model/prior.hpp"
 #include "src/problem/evaluate.hpp"
-#include "src/summary/special.hpp"
 #include "tests/support/problems.hpp"
 
 namespace augspec::test {

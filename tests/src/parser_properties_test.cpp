@@ -4,8 +4,12 @@
 
 #include "src/catalog/csv.hpp"
 #include "src/cli/config.hpp"
+#include "src/library/model_dat.hpp"
+#include "src/model/arithmetic.hpp"
 #include "src/model/prior.hpp"
+#include "src/model/prior_table.hpp"
 #include "src/text/decode.hpp"
+#include "src/xcm/xcm.hpp"
 #include "tests/support/problems.hpp"
 
 namespace augspec::test {
@@ -33,6 +37,80 @@ RC_GTEST_PROP(Parsers, AnExpressionIsRefusedOrHasOneSourceInEachTerm, ()) {
       RC_ASSERT(model.components()[term.additive].name.starts_with("powerlaw"));
     }
   });
+}
+
+RC_GTEST_PROP(Parsers, ConvolutionsAreRefusedOrHaveAnOperand, ()) {
+  const std::string text =
+      salad({"cflux*", "partcov*", "wabs", "wabs*", "po", "po", "+", "(", ")", "*", "pileup*"});
+  refusal([&] {
+    const Model model(text);
+    for (const Model::Node& node : model.nodes()) {
+      RC_ASSERT(node.children.empty() == (node.kind == Model::Node::leaf));
+    }
+  });
+}
+
+RC_GTEST_PROP(Parsers, ArithmeticIsRefusedOrHasItsDerivative, ()) {
+  const std::string text =
+      salad({"a.x", "a.x", "2", "+", "-", "*", "/", "^", "(", ")", "sqrt(", "exp(", ","});
+  refusal([&] {
+    const Arithmetic link(text);
+    const auto at = [&](double x) { return link.evaluate(std::vector(link.names().size(), x)); };
+    std::vector<double> slopes(link.names().size());
+    const double value = link.evaluate(std::vector(slopes.size(), 1.3), slopes);
+    const double difference = (at(1.3 + 1e-6) - at(1.3 - 1e-6)) / 2e-6;
+    if (slopes.size() == 1 && std::abs(value) < 1e3 && std::isfinite(difference + slopes[0])) {
+      RC_ASSERT(std::abs(slopes[0] - difference) < 1e-4 * (1 + std::abs(difference)));
+    }
+  });
+}
+
+RC_GTEST_PROP(Parsers, APriorTableIsRefusedOrInvertsItsDistribution, ()) {
+  const std::string text =
+      salad({"0 1\n", "1,0\n", "2\t0\n", "3;2,5\n", "4 1e-3\n", "# note\n", "z p\n", "-"});
+  const double level = *rc::gen::inRange(0, 101) / 100.0;
+  refusal([&] {
+    const PriorTable table(text, "p.txt");
+    RC_ASSERT(std::abs(table.cdf(table.quantile(level)) - level) < 1e-9);
+  });
+}
+
+RC_GTEST_PROP(Parsers, AModelListIsRefusedOrHasValuesWithinLimits, ()) {
+  const std::string text =
+      "m 1 0 1e20 C_m add 0\n" +
+      salad({"kT keV ", "$flag ", "\" \" ", "\"", "1 ", "2.d0 ", "0 0 5 9 ", "-1", " P", "\n"});
+  refusal([&] {
+    const DatParameter p = parse_model_dat(text).at(0).parameters.at(0);
+    RC_ASSERT(p.lo <= p.value && p.value <= p.hi && p.lo <= p.soft_lo && p.soft_hi <= p.hi);
+  });
+}
+
+RC_GTEST_PROP(Parsers, ASessionGivesAModelOrIsRefusedByLine, ()) {
+  const std::string text = "data 1:1 a.pi\nmodel wabs*po\n" + salad({"1 0.1 0 0 5 5\n",
+                                                                     "2 -1\n",
+                                                                     "= p1\n",
+                                                                     "= 2*p9\n",
+                                                                     "/\n",
+                                                                     "/*\n",
+                                                                     "newpar ",
+                                                                     "2 ",
+                                                                     "= x:1\n",
+                                                                     "data 2:2 b.pi\n",
+                                                                     "ignore ",
+                                                                     "1:",
+                                                                     "**-",
+                                                                     "3\n",
+                                                                     ",",
+                                                                     "gain fit 1:1\n",
+                                                                     "model 2:x po\n",
+                                                                     "response 2:1 r\n",
+                                                                     "\"",
+                                                                     "\n"});
+  const std::string message = refusal([&] {
+    const XcmSession session = parse_xcm(text, "s.xcm");
+    RC_ASSERT(session.models.empty() || !make_xcm_model(session, {}, 0).terms().empty());
+  });
+  RC_ASSERT(message.empty() || message.starts_with("'s.xcm', line "));
 }
 
 RC_GTEST_PROP(Parsers, CsvCellsComeBackAsWritten, ()) {

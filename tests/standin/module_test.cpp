@@ -4,9 +4,9 @@
 #include <tbb/global_control.h>
 
 #include "src/augment/augmentation.hpp"
+#include "src/device/device.hpp"
 #include "src/problem/problem_data.hpp"
 #include "src/run/cuda_module.hpp"
-#include "src/run/device.hpp"
 #include "tests/standin/machine.hpp"
 #include "tests/support/backends.hpp"
 #include "tests/support/problems.hpp"

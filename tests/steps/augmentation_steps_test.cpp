@@ -3,8 +3,8 @@
 #include <numeric>
 
 #include "src/augment/augmentation.hpp"
+#include "src/math/special.hpp"
 #include "src/problem/evaluate.hpp"
-#include "src/summary/special.hpp"
 #include "tests/support/backends.hpp"
 #include "tests/support/plain_likelihood.hpp"
 #include "tests/support/problems.hpp"

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "src/math/special.hpp"
 #include "src/problem/evaluate.hpp"
-#include "src/summary/special.hpp"
 
 namespace augspec::test {
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "src/summary/special.hpp"
+#include "src/math/special.hpp"
 
 namespace augspec::test {
 

@@ -1,0 +1,255 @@
+// From a problem to the general sampler, and from its chains to a posterior.
+#include <tbb/parallel_for.h>
+
+#include <algorithm>
+#include <utility>
+
+#include "src/derived/fluxes.hpp"
+#include "src/general/general.hpp"
+#include "src/inference/bridge.hpp"
+#include "src/inference/cut_target.hpp"
+#include "src/target/spectral_target.hpp"
+#include "src/text/text.hpp"
+
+namespace augspec {
+namespace {
+
+/// The fewest that give R-hat a meaning. More would need more draws in all to bring it down.
+constexpr int general_chains = 4;
+/// A run ends, not converged, at this many draws for each one of the wanted effective sample size.
+constexpr double most_draws_per_effective = 100;
+/// Chains that fall short by more than this factor are tuned on and started again, up to twice.
+constexpr double shortfall_for_retuning = 2.5;
+constexpr int most_retunings = 2;
+/// Split R-hat needs chains of at least this many autocorrelation times.
+constexpr double shortest_chain = 60;
+constexpr double untrusted_pareto_k = 0.7;
+
+class GeneralRun {
+ public:
+  GeneralRun(const Engine& engine, const Source& source, const SampleOptions& options, bool reports,
+             Posterior& posterior)
+      : engine_(engine),
+        problem_(source.problem),
+        options_(options),
+        reports_(reports),
+        posterior_(posterior),
+        random_(source_key(engine.seed(), source.id, Phase::general)),
+        target_(problem_, Rates::integrated),
+        cut_(cut_parameters(problem_)) {}
+
+  void run() {
+    const Stopwatch clock;
+    const Heartbeat heartbeat = [&] { engine_.check_interrupt(); };
+    report("modes", 0);
+    const std::unique_ptr<Target> seen =
+        cut_ > 0 ? std::make_unique<CutTarget>(target_, cut_) : target_.clone();
+    GeneralSampler sampler(*seen, random_.branch(0), heartbeat);
+    report("warm-up", 0.1);
+    sampler.warm_up();
+    posterior_.chains =
+        options_.chooses_chains ? general_chains * (sampler.was_capped() ? 2 : 1) : options_.chains;
+    start_chains(sampler);
+    posterior_.seconds.warmup += clock.seconds();
+    const Stopwatch sampling;
+    try {
+      run_chains(sampler);
+      report("evidence", 0.95);
+      add_evidence(sampler, heartbeat);
+    } catch (const Interrupted&) {
+      if (sampler.tracks().empty() || sampler.tracks().front().empty()) {
+        throw;
+      }
+      posterior_.interrupted = true;
+      judge(sampler.tracks());
+    }
+    keep_statistics(sampler);
+    posterior_.seconds.sampling += sampling.seconds();
+  }
+
+ private:
+  void report(std::string_view stage, double fraction) const {
+    if (reports_) {
+      engine_.report(stage, fraction);
+    }
+  }
+
+  void start_chains(GeneralSampler& sampler) const {
+    // Chains that share a start must forget it.
+    const bool share_starts = std::cmp_greater(posterior_.chains, sampler.last_round().size());
+    sampler.start_chains(
+        posterior_.chains,
+        options_.warmup.value_or(
+            share_starts ? static_cast<int>(std::min(2 * sampler.autocorrelation(), 200.0)) : 0));
+  }
+
+  void run_chains(GeneralSampler& sampler) {
+    const double most =
+        std::max(most_draws_per_effective * options_.ess / posterior_.chains, 10 * shortest_chain);
+    const double first = std::min(std::min(sampler.autocorrelation(), 4.0) *
+                                      std::max(options_.ess / posterior_.chains, shortest_chain),
+                                  most);
+    const int least =
+        (options_.least_draws * options_.chains + posterior_.chains - 1) / posterior_.chains;
+    int wanted = options_.draws.value_or(std::max(static_cast<int>(first), least));
+    for (int retunings = 0, done = 0;;) {
+      report("sampling", 0.4 + 0.5 * done / wanted);
+      sampler.extend(wanted - done);
+      done = wanted;
+      const double shortfall = judge(sampler.tracks());
+      if (options_.draws || posterior_.converged || done >= most) {
+        return;
+      }
+      wanted =
+          static_cast<int>(std::ceil(std::min(done * std::clamp(1.1 * shortfall, 1.2, 3.0), most)));
+      if (shortfall > shortfall_for_retuning && retunings++ < most_retunings && cut_ == 0) {
+        sampler.retune_on_chains();
+        start_chains(sampler);
+        wanted = std::max(std::min(wanted, 2 * done), least);
+        done = 0;
+      }
+    }
+  }
+
+  /// Summarises the draws, with the members of swaps in a random order, as the posterior has them.
+  /// Returns how many times as many a converged run would seem to need.
+  double judge(const Tracks& tracks) {
+    const Layout& layout = target_.layout();
+    Matrix ordered = points_of(tracks);
+    Matrix values = ordered;
+    Random shuffling = random_.branch(1);
+    for (Eigen::Index k = 0; k < values.cols(); ++k) {
+      Vector own = target_.values_at(ordered.col(k));
+      ordered.col(k) = own;
+      shuffle_members(layout, shuffling, own);
+      values.col(k) = own;
+    }
+    posterior_.draws = static_cast<int>(tracks.front().size());
+    posterior_.derived.clear();
+    // A random order would hide chains that disagree, so the ordered draws are judged too.
+    std::vector<Summary> of_ordered(layout.swaps.empty() ? 0 : values.rows());
+    tbb::parallel_for(Eigen::Index{0}, values.rows(), [&](Eigen::Index k) {
+      Quantity& parameter = posterior_.parameters[k];
+      parameter.draws.assign(values.row(k).begin(), values.row(k).end());
+      parameter.summary = summarise(parameter.draws, posterior_.chains);
+      if (!of_ordered.empty()) {
+        of_ordered[k] =
+            summarise(std::vector(ordered.row(k).begin(), ordered.row(k).end()), posterior_.chains);
+      }
+    });
+    double shortfall = verdict(of_ordered);
+    if (posterior_.converged) {
+      add_derived();
+      shortfall = verdict(of_ordered);
+    }
+    return shortfall;
+  }
+
+  double verdict(std::span<const Summary> of_ordered) {
+    double ess = posterior_.least_ess();
+    double r_hat = posterior_.worst_r_hat();
+    for (const Summary& summary : of_ordered) {
+      ess = std::min({ess, summary.ess_bulk, summary.ess_tail});
+      r_hat = std::max(r_hat, summary.r_hat);
+    }
+    r_hat = posterior_.chains == 1 ? 1 : r_hat;
+    posterior_.converged = ess >= options_.ess && r_hat <= r_hat_limit && !posterior_.interrupted;
+    return std::isnan(ess + r_hat) ? 4
+                                   : std::max(options_.ess / ess, (r_hat - 1) / (r_hat_limit - 1));
+  }
+
+  void add_derived() {
+    posterior_.derived = derive(
+        problem_, static_cast<std::size_t>(posterior_.chains) * posterior_.draws,
+        [&](std::size_t k) { return posterior_.values_at(k); }, &posterior_.external_calls);
+    for (Quantity& quantity : posterior_.derived) {
+      quantity.summary = summarise(quantity.draws, posterior_.chains);
+    }
+  }
+
+  void add_evidence(const GeneralSampler& sampler, const Heartbeat& heartbeat) {
+    if (cut_ > 0) {
+      return;  // the draws are of no one model's posterior
+    }
+    const BridgeEstimate estimate = estimate_by_bridge(sampler, random_.branch(2), heartbeat);
+    posterior_.log_evidence = estimate.log_evidence;
+    posterior_.log_evidence_error = estimate.error;
+    posterior_.pareto_k = estimate.pareto_k;
+    if (estimate.pareto_k > untrusted_pareto_k) {
+      posterior_.warnings.push_back(
+          fmt::format("the weights behind the evidence have Pareto's k = {:.2f}, above {}, so its "
+                      "error may be too small; compare several seeds, or raise --ess.",
+                      estimate.pareto_k, untrusted_pareto_k));
+    }
+  }
+
+  void keep_statistics(const GeneralSampler& sampler) {
+    if (posterior_.derived.empty()) {
+      add_derived();
+    }
+    for (const std::vector<Footprint>& track : sampler.tracks()) {
+      for (const Footprint& step : track) {
+        posterior_.log_density.push_back(step.log_density);
+        posterior_.cstat.push_back(step.misfit);
+        posterior_.accepted.push_back(step.moved ? 1 : 0);
+      }
+    }
+    if (sampler.was_capped()) {
+      posterior_.warnings.emplace_back(
+          "the warm-up reached its cap before its walkers agreed, so a mode may be missed; compare "
+          "several seeds.");
+    }
+    posterior_.warmup = sampler.warmup_iterations();
+    posterior_.external_calls += target_.likelihood().external_calls();
+  }
+
+  const Engine& engine_;
+  const Problem& problem_;
+  const SampleOptions& options_;
+  bool reports_;
+  Posterior& posterior_;
+  Random random_;
+  SpectralTarget target_;
+  int cut_;
+};
+
+/// With nothing free, every draw is the same and the evidence is the likelihood.
+void sample_fixed_model(const Problem& problem, const SampleOptions& options,
+                        Posterior& posterior) {
+  Likelihood likelihood(problem, Rates::integrated);
+  const Score score = likelihood.evaluate(Vector());
+  posterior.draws = options.draws.value_or(std::max(options.least_draws, 1));
+  const auto count = static_cast<std::size_t>(posterior.chains) * posterior.draws;
+  posterior.log_density.assign(count, score.log_likelihood);
+  posterior.cstat.assign(count, score.cstat + score.chi2);
+  posterior.accepted.assign(count, 0);
+  posterior.log_evidence = score.log_likelihood;
+  posterior.log_evidence_error = 0;
+  posterior.converged = true;
+  posterior.external_calls = likelihood.external_calls();
+  posterior.derived = derive(
+      problem, count, [](std::size_t) { return std::vector<double>(); }, &posterior.external_calls);
+  for (Quantity& quantity : posterior.derived) {
+    quantity.summary = summarise(quantity.draws, posterior.chains);
+  }
+}
+
+}  // namespace
+
+void sample_generally(const Engine& engine, const Source& source, const SampleOptions& options,
+                      bool reports, Posterior& posterior) {
+  posterior.sampler = "general";
+  posterior.device = "cpu";
+  posterior.log_evidence = posterior.log_evidence_error = NAN;
+  if (std::cmp_greater(source.problem.parameters().size(), cut_parameters(source.problem))) {
+    GeneralRun(engine, source, options, reports, posterior).run();
+  } else if (source.problem.parameters().empty()) {
+    sample_fixed_model(source.problem, options, posterior);
+  } else {
+    refuse(
+        "only the effective area is free, and the pragmatic method does not fit it.\nGive "
+        "--calibration full.");
+  }
+}
+
+}  // namespace augspec

@@ -1,0 +1,235 @@
+#include "src/graph/model_graph.hpp"
+
+#include <algorithm>
+#include <numeric>
+#include <utility>
+
+namespace augspec {
+namespace {
+
+/// A slow node forgets its true values when they pass this many numbers, 200 MB.
+constexpr std::size_t most_remembered = 25'000'000;
+
+using GraphNode = ModelGraph::Node;
+
+/// Null if the slot is fixed.
+Patch* slope_by(GraphNode& node, int slot) {
+  const auto found = std::ranges::lower_bound(node.slots, slot);
+  return found != node.slots.end() && *found == slot ? &node.slopes[found - node.slots.begin()]
+                                                     : nullptr;
+}
+
+/// Adds a convolution's own bins of `wide`.
+void add_own_bins(const GraphNode& node, std::span<const double> wide, Patch& sum) {
+  if (sum.values.empty()) {
+    sum = {0, std::vector<double>(node.bins)};
+  }
+  sum.over(0, node.bins) += Eigen::Map<const Eigen::ArrayXd>(&wide[node.offset], node.bins);
+}
+
+double total_of(std::span<const double> values) {
+  return std::reduce(values.begin(), values.end());
+}
+
+}  // namespace
+
+const GraphNode& ModelGraph::evaluate(int at, std::span<const double> values, bool with_slopes) {
+  GraphNode& node = nodes_[at];
+  bool changed = node.held == Node::nothing;
+  for (std::size_t k = 0; k < node.slots.size(); ++k) {
+    changed =
+        std::exchange(node.seen[k], values[node.slots[k]]) != values[node.slots[k]] || changed;
+  }
+  with_slopes = with_slopes && !node.slots.empty();
+  if (changed || (with_slopes && node.held != Node::everything)) {
+    node.held = Node::nothing;  // in case a component throws
+    node.memory ? compute_slow(node, values, with_slopes) : compute(node, values, with_slopes);
+    node.held = with_slopes ? Node::everything : Node::value_only;
+    node.version += changed ? 1 : 0;
+  }
+  return node;
+}
+
+void ModelGraph::load_arguments(const Node& node, std::span<const double> values) {
+  arguments_.clear();
+  std::ranges::transform(node.arguments, std::back_inserter(arguments_),
+                         [&](int slot) { return values[slot]; });
+}
+
+void ModelGraph::compute(Node& node, std::span<const double> values, bool with_slopes) {
+  for (const int child : node.children) {
+    evaluate(child, values, with_slopes);
+  }
+  load_arguments(node, values);
+  node.value.clear();
+  if (with_slopes) {
+    std::ranges::for_each(node.slopes, &Patch::clear);
+  }
+  if (node.kind == Node::leaf || node.kind == Node::convolution) {
+    node.kind == Node::leaf ? compute_leaf(node, with_slopes) : convolve(node, with_slopes);
+    return;
+  }
+  const double factor = node.kind == Node::norm ? arguments_.front() : 1;
+  for (std::size_t c = 0; c < node.children.size(); ++c) {
+    const Node& child = nodes_[node.children[c]];
+    const Patch* other = node.kind == Node::product ? &nodes_[node.children[1 - c]].value : nullptr;
+    const auto add = [&](const Patch& part, Patch& sum) {
+      other == nullptr ? sum.add(part, factor) : sum.add_product(part, *other);
+    };
+    if (c == 0 || other == nullptr) {
+      add(child.value, node.value);
+    }
+    for (std::size_t k = 0; with_slopes && k < child.slots.size(); ++k) {
+      add(child.slopes[k], *slope_by(node, child.slots[k]));
+    }
+  }
+  if (Patch* by_norm = with_slopes && node.kind == Node::norm
+                           ? slope_by(node, node.arguments.front())
+                           : nullptr) {
+    by_norm->add(nodes_[node.children.front()].value);
+  }
+}
+
+void ModelGraph::compute_leaf(Node& node, bool with_slopes) {
+  by_argument_.resize(std::max(by_argument_.size(), arguments_.size()));
+  node.evaluate(arguments_, node.value,
+                std::span(by_argument_).first(with_slopes ? arguments_.size() : 0));
+  for (std::size_t k = 0; with_slopes && k < arguments_.size(); ++k) {
+    if (Patch* slope = slope_by(node, node.arguments[k])) {
+      slope->add(by_argument_[k]);
+    }
+  }
+}
+
+void ModelGraph::convolve(Node& node, bool with_slopes) {
+  const Node& child = nodes_[node.children.front()];
+  Differences& transform = node.transform.value();
+  child.value.spread(child.bins, operand_);
+  result_ = operand_;
+  transform.evaluate(arguments_, result_);
+  add_own_bins(node, result_, node.value);
+  for (std::size_t k = 0; with_slopes && k < arguments_.size(); ++k) {
+    if (Patch* slope = transform.varies(k) ? slope_by(node, node.arguments[k]) : nullptr) {
+      work_ = operand_;
+      transform.differentiate(arguments_, k, result_, work_);
+      add_own_bins(node, work_, *slope);
+    }
+  }
+  for (std::size_t k = 0; with_slopes && k < child.slots.size(); ++k) {
+    child.slopes[k].spread(child.bins, work_);
+    Eigen::Map<Eigen::ArrayXd> direction(work_.data(), child.bins);
+    const Eigen::Map<const Eigen::ArrayXd> operand(operand_.data(), child.bins);
+    if (node.formula->transform == Formula::Transform::linear && node.formula->built_in) {
+      transform.evaluate(arguments_, work_);
+    } else if (const double size = direction.abs().sum(); size > 0) {
+      // A difference along the slope. A library may take no negative photons, and work in float.
+      const double step =
+          (node.formula->built_in ? 1e-7 : 1e-3) * (operand.abs().sum() + 1e-200) / size;
+      direction = operand + step * direction;
+      transform.evaluate(arguments_, work_);
+      direction = (direction - Eigen::Map<const Eigen::ArrayXd>(result_.data(), child.bins)) / step;
+    }
+    add_own_bins(node, work_, *slope_by(node, child.slots[k]));
+  }
+}
+
+void ModelGraph::compute_slow(Node& node, std::span<const double> values, bool with_slopes) {
+  if (emulating_ && node.emulator) {
+    node.emulator->evaluate(node.seen, node.value,
+                            with_slopes ? std::span(node.slopes) : std::span<Patch>());
+    return;
+  }
+  Memory& memory = *node.memory;
+  if (!with_slopes) {
+    const std::scoped_lock lock(memory.mutex);
+    if (const auto found = memory.values.find(node.seen); found != memory.values.end()) {
+      node.value = {0, found->second};
+      return;
+    }
+  }
+  compute(node, values, with_slopes);
+  const std::scoped_lock lock(memory.mutex);
+  if (memory.values.size() * node.bins > most_remembered) {
+    memory.values.clear();
+  }
+  memory.values.emplace(node.seen, node.value.values);
+}
+
+Patch ModelGraph::evaluate_term(int at, std::span<const double> values, const Model::Term& term,
+                                bool absorbed) {
+  Node& node = nodes_[at];
+  evaluate(at, values, false);
+  const bool belongs = node.component < 0 || node.component == term.additive ||
+                       std::ranges::count(term.multiplicative, node.component) > 0;
+  if (!belongs) {
+    return {};
+  }
+  if (node.kind == Node::leaf) {
+    return node.absorbs && !absorbed ? Patch{0, std::vector<double>(node.bins, 1)} : node.value;
+  }
+  std::vector<Patch> parts;
+  for (const int child : node.children) {
+    parts.push_back(evaluate_term(child, values, term, absorbed));
+  }
+  Patch result;
+  if (node.kind == Node::product) {
+    result.add_product(parts[0], parts[1]);
+  } else if (node.kind != Node::convolution) {
+    std::ranges::for_each(parts, [&](const Patch& part) {
+      result.add(part, node.kind == Node::norm ? values[node.arguments.front()] : 1);
+    });
+  } else if (!parts.front().values.empty()) {
+    const Node& child = nodes_[node.children.front()];
+    parts.front().spread(child.bins, work_);
+    child.value.spread(child.bins, operand_);
+    if (work_ == operand_) {
+      return node.value;
+    }
+    if (node.formula->transform == Formula::Transform::renormalising) {
+      const double before = total_of(std::span(operand_).subspan(node.offset, node.bins));
+      const double ratio = before > 0 ? total_of(node.value.values) / before : 0;
+      std::ranges::for_each(work_, [&](double& x) { x *= ratio; });
+    } else {
+      load_arguments(node, values);
+      node.transform.value().evaluate(arguments_, work_);
+    }
+    add_own_bins(node, work_, result);
+  }
+  return result;
+}
+
+bool ModelGraph::is_slow() const {
+  return std::ranges::any_of(nodes_, [](const Node& node) { return node.memory != nullptr; });
+}
+
+void ModelGraph::learn(std::span<const std::vector<double>> points) {
+  use_emulators(false);
+  for (int at = 0; at < std::ssize(nodes_); ++at) {
+    Node& node = nodes_[at];
+    if (!node.memory) {
+      continue;
+    }
+    Eigen::MatrixXd inputs(node.slots.size(), points.size());
+    Eigen::MatrixXd outputs(node.bins, points.size());
+    for (int k = 0; k < std::ssize(points); ++k) {
+      outputs.col(k) = evaluate(at, points[k], false).value.over(0, node.bins);
+      std::ranges::copy(node.seen, inputs.col(k).begin());
+    }
+    node.emulator = std::make_shared<const Emulator>(inputs, outputs);
+  }
+}
+
+void ModelGraph::use_emulators(bool use) {
+  if (std::exchange(emulating_, use) == use) {
+    return;
+  }
+  for (Node& node : nodes_) {  // a child comes before its parents
+    if (node.memory || std::ranges::any_of(node.children, [&](int child) {
+          return nodes_[child].held == Node::nothing;
+        })) {
+      node.held = Node::nothing;
+    }
+  }
+}
+
+}  // namespace augspec

@@ -1,0 +1,88 @@
+// Densities that are fitted to draws, and serve as proposals.
+#pragma once
+
+#include "src/inference/target.hpp"
+
+namespace augspec {
+
+double log_sum(double log_a, double log_b);
+
+/// Of Student's t distributions, whose tails keep a chain from sticking far out.
+class StudentMixture {
+ public:
+  /// The weights need not sum to one.
+  void add(double weight, const Vector& centre, const Matrix& covariance);
+
+  [[nodiscard]] Vector draw(Random& random) const;
+  [[nodiscard]] double log_density(const Vector& x) const;
+  [[nodiscard]] std::size_t size() const { return parts_.size(); }
+
+ private:
+  struct Part {
+    double weight, log_peak;
+    Vector centre;
+    Matrix root, inverse_root;
+  };
+
+  std::vector<Part> parts_;
+  double total_ = 0;
+};
+
+/// A rising, piecewise-linear map that makes one axis of some draws nearly standard normal.
+class Normaliser {
+ public:
+  Normaliser(Vector values, double effective_size);
+
+  /// Adds the logarithm of the slope to `log_slope`.
+  [[nodiscard]] double forward(double x, double& log_slope) const;
+  [[nodiscard]] double backward(double z) const;
+
+ private:
+  std::vector<double> x_, z_, log_slopes_;
+};
+
+/// Draws from which densities are fitted.
+struct Lesson {
+  Lesson(Matrix draws, double size);
+
+  Matrix x;  ///< [axis][draw].
+  double effective_size;
+  std::shared_ptr<const std::vector<Normaliser>> normalisers;
+  Matrix z, correlation;  ///< After those.
+};
+
+/// A product of factors. Each is a mixture over some axes, once they are normalised and their
+/// linear trend with other axes is taken off.
+class FittedDensity {
+ public:
+  /// Each group of axes becomes a factor, given whichever axes it follows closely among `given` and
+  /// the earlier groups. With `independent`, it is given none.
+  FittedDensity(const Lesson& lesson, const std::vector<Axes>& groups, Axes given, Random& random,
+                bool independent = false);
+
+  /// Replaces the groups' axes.
+  void draw(Random& random, Vector& x) const;
+  [[nodiscard]] double log_density(const Vector& x) const;
+  /// How many numbers were fitted.
+  [[nodiscard]] double complexity() const { return complexity_; }
+
+ private:
+  struct Factor {
+    Axes axes, given;
+    Matrix slopes;
+    StudentMixture mixture;
+  };
+
+  [[nodiscard]] Vector trend(const Factor& factor, const Vector& x) const;
+
+  std::shared_ptr<const std::vector<Normaliser>> normalisers_;
+  std::vector<Factor> factors_;
+  double complexity_ = 0;
+};
+
+/// 0, 1, and so on.
+Axes all_axes(Eigen::Index count);
+/// Those of `axes` that are not among `others`.
+Axes without(Axes axes, const Axes& others);
+
+}  // namespace augspec

@@ -1,0 +1,171 @@
+#include "src/inference/general_sampler.hpp"
+
+#include <tbb/parallel_for.h>
+
+#include <algorithm>
+#include <utility>
+
+#include "src/inference/tuning.hpp"
+#include "src/text/text.hpp"
+
+namespace augspec {
+namespace {
+
+constexpr int warmup_walkers = 8;
+constexpr int first_round = 12;  // iterations
+constexpr int fewest_rounds = 3, most_rounds = 8;
+/// The last round must hold this many independent draws for each axis, within these bounds.
+constexpr double draws_per_axis = 10;
+constexpr double fewest_tuning_draws = 150, most_tuning_draws = 400;
+/// A walker whose density stays this far, and one more for each axis, below the best walker's is in
+/// a mode that does not matter. Fading one line away costs about 10.
+constexpr double straggling = 25;
+
+// For a slow target.
+constexpr int first_true_calls = 120;
+/// Solving for an emulator takes the cube of its points.
+constexpr std::size_t most_emulated_points = 500;
+/// The first points spread this much wider than the modes, so that the emulator need not
+/// extrapolate.
+constexpr double first_spread = 1.5;
+/// Iterations on the likeness for each true call, once it is good. A true call may cost thousands
+/// of them.
+constexpr int long_excursion = 4;
+/// With less acceptance than this, excursions become single iterations; with less than the second,
+/// after the first rounds, the likeness is given up.
+constexpr double fair_acceptance = 0.5, useless_acceptance = 0.1;
+
+}  // namespace
+
+GeneralSampler::GeneralSampler(const Target& target, Random random, Heartbeat heartbeat)
+    : target_(target.clone()), random_(random), heartbeat_(std::move(heartbeat)) {
+  const std::vector<FoundMode> modes = find_target_modes(*target_, random_.branch(0), heartbeat_);
+  if (modes.empty()) {
+    refuse(
+        "the model cannot have made these data anywhere that was tried within its priors.\nCheck "
+        "the priors and the links.");
+  }
+  moves_ = moves_for_modes(*target_, modes);
+  for (int k = 0; k < warmup_walkers; ++k) {
+    // Half start at the best mode, and the rest share out all of them.
+    walkers_.push_back(
+        {modes[k % 2 == 0 ? 0 : (k / 2 + 1) % modes.size()].summit.x, random_.branch(1).branch(k)});
+    walkers_.back().adapts = true;
+    settle(*target_, walkers_.back());
+  }
+  if (target_->is_slow()) {
+    teach_likeness();
+  }
+}
+
+void GeneralSampler::teach_likeness() {
+  std::vector<Vector> points;
+  for (int k = 0; k < first_true_calls; ++k) {
+    const Vector& centre = walkers_[k % warmup_walkers].x;
+    points.emplace_back(centre + (k < warmup_walkers ? 0 : first_spread) *
+                                     (moves_.proposal.modes.draw(random_) - centre));
+  }
+  std::vector<double> densities(points.size());
+  tbb::parallel_for(0, first_true_calls, [&](int k) {
+    heartbeat_();
+    densities[k] = target_->clone()->log_density(points[k]);
+  });
+  for (int k = 0; k < first_true_calls; ++k) {
+    if (std::isfinite(densities[k])) {
+      true_calls_.push_back(points[k]);
+    }
+  }
+  target_->learn(true_calls_);
+  moves_.excursion = long_excursion;
+}
+
+void GeneralSampler::improve_likeness() {
+  Rate acceptance;
+  for (Walker& walker : walkers_) {
+    acceptance.add(std::exchange(walker.excursions, {}).mean(0));
+    std::ranges::move(std::exchange(walker.true_calls, {}), std::back_inserter(true_calls_));
+  }
+  // Points are dropped at random, the older ones having had more chances to go.
+  while (true_calls_.size() > most_emulated_points) {
+    true_calls_.erase(true_calls_.begin() +
+                      static_cast<std::ptrdiff_t>(random_.below(true_calls_.size())));
+  }
+  target_->learn(true_calls_);
+  const double rate = acceptance.mean(0);
+  moves_.excursion = rate > fair_acceptance
+                         ? long_excursion
+                         : (rate < useless_acceptance && rounds_ > fewest_rounds ? 0 : 1);
+}
+
+void GeneralSampler::replace_stragglers() {
+  std::vector<double> heights;
+  for (const std::vector<Footprint>& track : round_) {
+    heights.push_back(
+        std::ranges::max(std::span(track).last(track.size() / 2), {}, &Footprint::log_density)
+            .log_density);
+  }
+  const std::size_t best = std::ranges::max_element(heights) - heights.begin();
+  for (std::size_t k = 0; k < heights.size(); ++k) {
+    if (heights[k] < heights[best] - straggling - target_->dimension()) {
+      walkers_[k].x = walkers_[best].x;
+      settle(*target_, walkers_[k]);
+      round_[k] = round_[best];
+    }
+  }
+}
+
+void GeneralSampler::run_round(int iterations) {
+  // The first round is still leaving the modes, so only later ones add to the next.
+  const Matrix earlier = rounds_ > 1 ? points_of(round_) : Matrix();
+  round_.clear();
+  walk(*target_, moves_, walkers_, iterations, heartbeat_, round_);
+  ++rounds_;
+  warmup_iterations_ += iterations;
+  replace_stragglers();
+  autocorrelation_ = warmup_walkers * iterations / effective_sizes(round_).minCoeff();
+  if (moves_.excursion > 0) {
+    improve_likeness();
+  }
+  retune(*target_, round_, earlier, walkers_, random_, moves_);
+}
+
+void GeneralSampler::warm_up() {
+  const double wanted =
+      std::clamp(draws_per_axis * target_->dimension(), fewest_tuning_draws, most_tuning_draws);
+  for (bool enough = false; !enough && rounds_ < most_rounds;) {
+    const int iterations = first_round << rounds_;
+    run_round(iterations);
+    enough = rounds_ >= fewest_rounds && warmup_walkers * iterations / autocorrelation_ >= wanted;
+    capped_ = !enough;
+  }
+}
+
+void GeneralSampler::retune_on_chains() {
+  if (tracks_.front().front().x.size() != target_->dimension()) {
+    return;  // a cut target's draws are of many posteriors, and the moves are for one
+  }
+  const Matrix earlier = points_of(round_);
+  warmup_iterations_ += static_cast<int>(tracks_.front().size());
+  round_ = std::exchange(tracks_, {});
+  retune(*target_, round_, earlier,
+         std::span(chains_).first(std::min<std::size_t>(chains_.size(), warmup_walkers)), random_,
+         moves_);
+}
+
+void GeneralSampler::start_chains(int chains, int iterations) {
+  target_->use_likeness(moves_.excursion > 0);
+  target_->anchor(points_of(round_).rowwise().mean());
+  chains_.clear();
+  const Random own = random_.branch(2).branch(chain_sets_++);
+  for (int k = 0; k < chains; ++k) {
+    const std::vector<Footprint>& track = round_[k % round_.size()];
+    const Footprint& start =
+        track[std::cmp_less(k, round_.size()) ? track.size() - 1 : random_.below(track.size())];
+    chains_.push_back({start.x, own.branch(k), start.log_density, start.misfit});
+  }
+  extend(iterations);
+  warmup_iterations_ += iterations;
+  tracks_.clear();
+}
+
+}  // namespace augspec

@@ -1,0 +1,83 @@
+// A posterior as the general samplers see it. They know nothing of spectra.
+#pragma once
+
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "src/inference/random.hpp"
+
+namespace augspec {
+
+using Axes = std::vector<int>;
+
+/// Axes that belong together, and that may be cheap to move without the others.
+struct Block {
+  Axes axes;
+  /// It stands for something narrow, whose first axis is its position, and which may fade away.
+  bool is_narrow = false;
+  int trials = 0;  ///< How many places a search must try so as not to miss it; 0 for no search.
+};
+
+/// Sets of axes that can be exchanged without changing the density.
+using Swap = std::vector<Axes>;
+
+struct Layout {
+  std::vector<Block> blocks;
+  std::vector<Swap> swaps;
+};
+
+/// Its coordinates are independent and standard normal under the prior. It belongs to one thread.
+class Target {
+ public:
+  virtual ~Target() = default;
+
+  [[nodiscard]] virtual std::unique_ptr<Target> clone() const = 0;
+  [[nodiscard]] virtual int dimension() const = 0;
+  [[nodiscard]] virtual const Layout& layout() const = 0;
+
+  /// `information` is a positive stand-in for minus the Hessian, and needs `gradient`.
+  virtual double log_likelihood(const Vector& x, Vector* gradient, Matrix* information) = 0;
+  /// The same with the normalised prior, so that its integral is the evidence.
+  double log_density(const Vector& x, Vector* gradient = nullptr, Matrix* information = nullptr);
+  /// Of the last evaluation: a number to be kept with a draw.
+  [[nodiscard]] virtual double misfit() const { return 0; }
+
+  // Help for the search for modes.
+  virtual Vector draw_start(int /*number*/, Random& random) { return random.normals(dimension()); }
+  /// Moves a block to one of `trials` places that are worth a look. It follows `draw_start`.
+  virtual void scatter(const Block& block, int trial, int trials, Random& random, Vector& x);
+  /// Whether the density there moves in steps along the block's first axis, so that gradients
+  /// mislead.
+  [[nodiscard]] virtual bool is_stepped(const Block& /*block*/, const Vector& /*x*/) const {
+    return false;
+  }
+
+  // A slow target has a quick likeness, which it learns from points where it has been evaluated.
+  [[nodiscard]] virtual bool is_slow() const { return false; }
+  virtual void learn(std::span<const Vector> /*points*/) {}
+  virtual void use_likeness(bool /*use*/) {}
+
+  // A target may depend on numbers that the data are not to inform (`cut_target.hpp`).
+  /// Tells it where the posterior lies, once that is known.
+  virtual void anchor(const Vector& /*centre*/) {}
+  /// Draws those numbers afresh. Returns whether there are any.
+  virtual bool redraw(Random& /*random*/) { return false; }
+  /// What to record of a draw.
+  [[nodiscard]] virtual Vector record(const Vector& x) const { return x; }
+
+ protected:
+  Target() = default;
+  Target(const Target&) = default;
+};
+
+/// The sampler keeps the members of each swap in the order of their first axes.
+bool is_in_order(const Layout& layout, const Vector& x);
+void put_in_order(const Layout& layout, Vector& x);
+void shuffle_members(const Layout& layout, Random& random, Vector& x);
+/// The logarithm of the number of orders.
+double log_orders(const Layout& layout);
+
+double log_standard_normal(const Vector& x);
+
+}  // namespace augspec

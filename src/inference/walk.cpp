@@ -1,0 +1,72 @@
+#include "src/inference/walk.hpp"
+
+#include <tbb/parallel_for.h>
+
+#include <algorithm>
+
+#include "src/summary/diagnostics.hpp"
+
+namespace augspec {
+namespace {
+
+/// The walkers meet after this many iterations, so that an interrupt loses no more.
+constexpr int iterations_in_leg = 200;
+
+}  // namespace
+
+void walk(const Target& target, const Moves& moves, std::span<Walker> walkers, int iterations,
+          const Heartbeat& heartbeat, Tracks& tracks) {
+  tracks.resize(walkers.size());
+  for (int left = iterations; left > 0; left -= iterations_in_leg) {
+    try {
+      tbb::parallel_for(std::size_t{0}, walkers.size(), [&](std::size_t k) {
+        // A fresh copy makes the rounding, and so the draws, the same on any number of threads.
+        const std::unique_ptr<Target> own = target.clone();
+        Walker& walker = walkers[k];
+        for (int done = 0; done < std::min(left, iterations_in_leg); ++done) {
+          heartbeat();
+          iterate(*own, moves, walker);
+          tracks[k].push_back(
+              {own->record(walker.x), walker.log_density, walker.misfit, walker.moved});
+        }
+      });
+    } catch (const std::exception&) {
+      const std::size_t shortest =
+          std::ranges::min(tracks, {}, &std::vector<Footprint>::size).size();
+      std::ranges::for_each(tracks, [&](std::vector<Footprint>& track) { track.resize(shortest); });
+      throw;
+    }
+  }
+}
+
+std::vector<double> series_of(const Tracks& tracks, int axis) {
+  std::vector<double> series;
+  for (const std::vector<Footprint>& track : tracks) {
+    std::ranges::transform(track, std::back_inserter(series),
+                           [&](const Footprint& step) { return step.x[axis]; });
+  }
+  return series;
+}
+
+Matrix points_of(const Tracks& tracks, double from, double to) {
+  const auto length = static_cast<double>(tracks.front().size());
+  const auto first = static_cast<Eigen::Index>(from * length);
+  const auto count = static_cast<Eigen::Index>(to * length) - first;
+  Matrix points(tracks.front().front().x.size(), count * std::ssize(tracks));
+  for (Eigen::Index k = 0; k < points.cols(); ++k) {
+    points.col(k) = tracks[k / count][first + k % count].x;
+  }
+  return points;
+}
+
+Vector effective_sizes(const Tracks& tracks) {
+  Vector sizes(tracks.front().front().x.size());
+  for (int k = 0; k < sizes.size(); ++k) {
+    const std::vector<double> series = series_of(tracks, k);
+    const double size = effective_sample_size(series, static_cast<int>(tracks.size()));
+    sizes[k] = std::isnan(size) ? 1 : std::clamp(size, 1.0, static_cast<double>(series.size()));
+  }
+  return sizes;
+}
+
+}  // namespace augspec

@@ -1,0 +1,41 @@
+// A response as a matrix from energy bins to the rows that a statistic compares with the data.
+#pragma once
+
+#include "augspec/observation.hpp"
+#include "kernels/cpu/host_loops.hpp"
+#include "src/graph/grid.hpp"
+
+namespace augspec {
+
+/// Where a spectrum's channels go. Several may share a row.
+struct RowMap {
+  int rows = 0;
+  std::vector<int> row;        ///< By the response's channel; -1 for one that is not used.
+  std::vector<double> weight;  ///< By the same.
+
+  /// Arrays by row have this many entries, so that the matrix's runs can be whole vectors.
+  [[nodiscard]] int padded_rows() const {
+    return (rows + kernels::column_block - 1) / kernels::column_block * kernels::column_block;
+  }
+};
+
+class Fold {
+ public:
+  /// Column j is the response's bin `bins[j]`, or empty for -1, times `scales[j]`.
+  Fold(const Response& response, std::span<const int> bins, std::span<const double> scales,
+       const RowMap& map);
+
+  [[nodiscard]] int bins() const { return static_cast<int>(first_runs_.size()) - 1; }
+
+  /// Adds the counts that these photons give.
+  void add(const Patch& photons, std::span<double> rows) const;
+  /// The adjoint: by bin, the sum over the rows of its entries times theirs.
+  void project(std::span<const double> rows, Patch& by_bin) const;
+
+ private:
+  std::vector<kernels::ColumnRun> runs_;
+  std::vector<std::size_t> first_runs_;  ///< By bin, and then their number.
+  std::vector<float> entries_;
+};
+
+}  // namespace augspec

@@ -1,0 +1,35 @@
+// Any problem's log-likelihood and its derivatives by the free parameters, in double precision.
+#pragma once
+
+#include "src/target/region.hpp"
+
+namespace augspec {
+
+/// It belongs to one thread. A copy shares the matrices, and the count of calls.
+class Likelihood {
+ public:
+  Likelihood(Problem problem, Rates rates);
+
+  /// Minus infinity where a link leaves its limits, or the model overflows. `information` is
+  /// Fisher's, and needs `gradient`.
+  Score evaluate(const Vector& values, Vector* gradient = nullptr, Matrix* information = nullptr);
+  /// By each parameter, the slope of the model's brightness as a share of the data's.
+  Vector brightness_slopes(const Vector& values);
+
+  [[nodiscard]] const ProblemData& problem() const { return problem_.data(); }
+  [[nodiscard]] ModelGraph& graph() { return graph_; }
+  [[nodiscard]] const ModelGraph& graph() const { return graph_; }
+  [[nodiscard]] std::int64_t external_calls() const { return *calls_; }
+
+ private:
+  /// Passes what a vector by slot holds for the computed parameters on to the free ones.
+  [[nodiscard]] Vector to_free(Vector by_slot) const;
+
+  Problem problem_;
+  CallCount calls_;
+  ModelGraph graph_;
+  std::vector<CountedRegion> regions_;
+  std::vector<double> slots_;
+};
+
+}  // namespace augspec

@@ -1,0 +1,48 @@
+// A problem as inference sees it.
+#pragma once
+
+#include "src/inference/target.hpp"
+#include "src/target/likelihood.hpp"
+
+namespace augspec {
+
+class SpectralTarget : public Target {
+ public:
+  SpectralTarget(const Problem& problem, Rates rates);
+
+  [[nodiscard]] std::unique_ptr<Target> clone() const override {
+    return std::make_unique<SpectralTarget>(*this);
+  }
+  [[nodiscard]] int dimension() const override { return map().dimension(); }
+  [[nodiscard]] const Layout& layout() const override { return *layout_; }
+
+  double log_likelihood(const Vector& x, Vector* gradient, Matrix* information) override;
+  [[nodiscard]] double misfit() const override { return last_.cstat + last_.chi2; }
+
+  Vector draw_start(int number, Random& random) override;
+  void scatter(const Block& block, int trial, int trials, Random& random, Vector& x) override;
+  [[nodiscard]] bool is_stepped(const Block& block, const Vector& x) const override;
+
+  [[nodiscard]] bool is_slow() const override { return likelihood_.graph().is_slow(); }
+  void learn(std::span<const Vector> points) override;
+  void use_likeness(bool use) override { likelihood_.graph().use_emulators(use); }
+
+  [[nodiscard]] Vector values_at(const Vector& x) const;
+  [[nodiscard]] Likelihood& likelihood() { return likelihood_; }
+
+ private:
+  [[nodiscard]] const ParameterMap& map() const { return likelihood_.problem().parameters; }
+  [[nodiscard]] const kernels::ParameterInfo& info_of(int slot) const { return *(*infos_)[slot]; }
+  [[nodiscard]] bool is_amplitude(int slot) const;
+  /// Sets an amplitude so that it gives this share of the data's brightness.
+  void set_share(int slot, double share, Vector& x) const;
+
+  Likelihood likelihood_;
+  std::shared_ptr<const Layout> layout_;
+  std::shared_ptr<const std::vector<const kernels::ParameterInfo*>> infos_;  ///< By free parameter.
+  Vector position_, values_;  ///< Of the last evaluation.
+  Score last_;
+  Vector full_amplitudes_;  ///< That would give all of the brightness, near the last start.
+};
+
+}  // namespace augspec

@@ -1,0 +1,202 @@
+#include "src/target/statistics.hpp"
+
+#include <Eigen/Core>
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+#include <utility>
+
+#include "kernels/cpu/host_loops.hpp"
+#include "src/math/special.hpp"
+
+namespace augspec {
+namespace {
+
+/// Stands in for a mean of zero, and leaves room for its inverse square.
+constexpr double least_mean = 1e-100;
+/// Newton's method doubles its digits, so a step this small leaves none in error.
+constexpr double rate_tolerance = 1e-6;
+constexpr int most_rate_steps = 60;
+
+Eigen::Map<const Eigen::ArrayXd> head(std::span<const double> values, std::size_t count) {
+  return {values.data(), static_cast<Eigen::Index>(count)};
+}
+
+Eigen::Map<Eigen::ArrayXd> writable(std::span<double> values, std::size_t count) {
+  return {values.data(), static_cast<Eigen::Index>(count)};
+}
+
+/// The log probability of a Poisson count whose mean is the count itself.
+double saturated_term(double n) {
+  return n > 0 ? n * std::log(n) - n - log_gamma(n + 1) : 0;
+}
+
+}  // namespace
+
+PoissonStatistic::PoissonStatistic(PoissonData data, Rates rates)
+    : data_(std::make_shared<const PoissonData>(std::move(data))),
+      rates_(rates),
+      seen_(data_->counts.size(), NAN),
+      means_(seen_.size()),
+      ratios_(seen_.size()),
+      peaks_(data_->groups.size()) {
+  for (const double counts : data_->counts) {
+    saturated_ += saturated_term(counts);
+    total_ += counts;
+    inverse_counts_.push_back(1 / std::max(counts, 1.0));
+  }
+  for (const PoissonData::Group& group : data_->groups) {
+    saturated_ += saturated_term(group.counts);
+  }
+}
+
+/// The integral over a rate is Laplace's, in its logarithm and with the next term of the series.
+/// With the 20 counts of a usual group its logarithm is right to 1e-5, and with none to 0.01.
+void PoissonStatistic::find_peak(const PoissonData::Group& group, std::span<const double> source,
+                                 Peak& peak) const {
+  const double shape = group.counts + (rates_ == Rates::integrated ? 1 : 0);
+  const double exposure = 1 + group.leak;
+  double rate = std::max(peak.rate, 1e-3);
+  double first = 0;  // the sums of the counts times the powers of their background share
+  double second = 0;
+  double third = 0;
+  double fourth = 0;
+  for (int step = 0; step < most_rate_steps; ++step) {
+    first = second = third = fourth = 0;
+    double counts = 0;
+    for (int i = group.first_row; i < group.end_row; ++i) {
+      const double background = data_->background[i] * rate;
+      const double share = background / (std::max(source[i], 0.0) + background + least_mean);
+      const double weighted = data_->counts[i] * share;
+      counts += data_->counts[i];
+      first += weighted;
+      second += weighted * share;
+      third += weighted * share * share;
+      fourth += weighted * share * share * share;
+    }
+    // The score is concave in the rate, so Newton's method closes in on its root from above.
+    const double fall = exposure * rate - first + second;
+    const double highest = (shape + counts) / exposure;
+    const double next = fall > 0 ? std::min(rate * (shape + second) / fall, highest) : highest;
+    if (std::abs(next - std::exchange(rate, next)) <= rate_tolerance * next || next < least_mean) {
+      break;
+    }
+  }
+  const double curvature = shape + second;
+  const double skew = -shape - 3 * second + 2 * third;
+  const double kurtosis = -shape - 7 * second + 12 * third - 6 * fourth;
+  const double own =
+      rate - group.counts - (group.counts > 0 ? group.counts * std::log(rate / group.counts) : 0);
+  peak = {rate, curvature, skew, 0, own + group.leak * rate};
+  if (rates_ == Rates::integrated) {
+    peak.log_likelihood =
+        0.5 * std::log(2 * std::numbers::pi * rate * rate / curvature) +
+        (kurtosis / 8 + 5 * skew * skew / (24 * curvature)) / (curvature * curvature);
+  }
+}
+
+Score PoissonStatistic::evaluate(std::span<const double> source) {
+  const std::size_t rows = means_.size();
+  double half_cstat = head(source, rows).sum() + data_->known_background - total_;
+  double extra = 0;
+  writable(means_, rows) = head(data_->background, rows);
+  for (std::size_t g = 0; g < peaks_.size(); ++g) {
+    const PoissonData::Group& group = data_->groups[g];
+    const auto own = source.subspan(group.first_row, group.end_row - group.first_row);
+    if (std::isnan(seen_.back()) ||
+        !std::equal(own.begin(), own.end(), seen_.begin() + group.first_row)) {
+      find_peak(group, source, peaks_[g]);
+    }
+    writable(std::span(means_).subspan(group.first_row), own.size()) *= peaks_[g].rate;
+    half_cstat += peaks_[g].half_cstat;
+    extra += peaks_[g].log_likelihood;
+  }
+  writable(seen_, rows) = head(source, rows);
+  writable(means_, rows) = (head(means_, rows) + head(source, rows)).max(least_mean);
+  writable(ratios_, rows) = head(means_, rows) * head(inverse_counts_, rows);
+  half_cstat -= kernels::sum_of_logs(ratios_, data_->counts.data());
+  return {saturated_ - half_cstat + extra, 2 * half_cstat, 0};
+}
+
+void PoissonStatistic::slopes(std::span<double> by_row) const {
+  const std::size_t rows = means_.size();
+  writable(by_row, rows) = head(data_->counts, rows) / head(means_, rows);
+  // The width of a rate's peak depends on the source too.
+  for (std::size_t g = 0; g < peaks_.size() && rates_ == Rates::integrated; ++g) {
+    const Peak& peak = peaks_[g];
+    const double inverse = 0.5 / peak.curvature;
+    for (int i = data_->groups[g].first_row; i < data_->groups[g].end_row; ++i) {
+      const double share = data_->background[i] * peak.rate / means_[i];
+      by_row[i] *= 1 - share * inverse * (1 - 2 * share + 2 * inverse * peak.skew);
+    }
+  }
+  writable(by_row, rows) -= 1;
+}
+
+void PoissonStatistic::whiten(std::span<double> change) const {
+  const std::size_t rows = means_.size();
+  // Where the counts pass the mean, the observed information is the safer one.
+  const auto weight = [&](std::size_t i) {
+    return std::sqrt(std::max(data_->counts[i], means_[i])) / means_[i];
+  };
+  for (std::size_t i = 0; i < rows; ++i) {
+    change[i] *= change[i] == 0 ? 0 : weight(i);
+  }
+  // A rate takes up part of any change that looks like its own.
+  for (std::size_t g = 0; g < peaks_.size(); ++g) {
+    const PoissonData::Group& group = data_->groups[g];
+    double length = 0;
+    double overlap = 0;
+    for (int i = group.first_row; i < group.end_row; ++i) {
+      length += std::pow(data_->background[i] * weight(i), 2);
+      overlap += data_->background[i] * weight(i) * change[i];
+    }
+    const double taken =
+        overlap == 0 ? 0 : (1 - 1 / std::sqrt(1 + length * peaks_[g].rate)) * overlap / length;
+    for (int i = group.first_row; i < group.end_row && taken != 0; ++i) {
+      change[i] -= taken * data_->background[i] * weight(i);
+    }
+  }
+}
+
+std::pair<std::vector<double>, double> PoissonStatistic::brightness() const {
+  double background = data_->known_background;
+  for (const PoissonData::Group& group : data_->groups) {
+    background += group.leak * group.counts;
+  }
+  return {std::vector<double>(means_.size(), 1),
+          std::max(total_ - background, std::sqrt(total_ + 1))};
+}
+
+GaussianStatistic::GaussianStatistic(std::vector<double> counts, std::span<const double> variances)
+    : counts_(std::move(counts)), residuals_(counts_.size()) {
+  for (const double variance : variances) {
+    inverse_errors_.push_back(1 / std::sqrt(variance));
+    log_normaliser_ -= 0.5 * std::log(2 * std::numbers::pi * variance);
+  }
+}
+
+Score GaussianStatistic::evaluate(std::span<const double> source) {
+  const std::size_t rows = counts_.size();
+  writable(residuals_, rows) =
+      (head(counts_, rows) - head(source, rows)) * head(inverse_errors_, rows);
+  const double chi2 = head(residuals_, rows).square().sum();
+  return {log_normaliser_ - 0.5 * chi2, 0, chi2};
+}
+
+void GaussianStatistic::slopes(std::span<double> by_row) const {
+  writable(by_row, counts_.size()) =
+      head(residuals_, counts_.size()) * head(inverse_errors_, counts_.size());
+}
+
+void GaussianStatistic::whiten(std::span<double> change) const {
+  writable(change, counts_.size()) *= head(inverse_errors_, counts_.size());
+}
+
+std::pair<std::vector<double>, double> GaussianStatistic::brightness() const {
+  const std::size_t rows = counts_.size();
+  return {inverse_errors_, std::max((head(counts_, rows) * head(inverse_errors_, rows)).sum(),
+                                    std::sqrt(static_cast<double>(rows)))};
+}
+
+}  // namespace augspec

@@ -1,0 +1,279 @@
+// The general sampler on plain targets whose answers are known. A z-score of 4.5 is passed by
+// chance once in 150,000 comparisons.
+#include <gtest/gtest.h>
+
+#include <numbers>
+
+#include "src/inference/bridge.hpp"
+#include "src/inference/cut_target.hpp"
+#include "src/summary/diagnostics.hpp"
+
+namespace augspec::test {
+namespace {
+
+constexpr double rare_z = 4.5;
+
+double log_normal_density(double x, double mean, double sd) {
+  return -0.5 * std::pow((x - mean) / sd, 2) - std::log(sd * std::sqrt(2 * std::numbers::pi));
+}
+
+/// A likelihood given as a function, with derivatives by differences.
+class PlainTarget : public Target {
+ public:
+  using Function = std::function<double(const Vector&)>;
+
+  PlainTarget(int dimension, Function function)
+      : dimension_(dimension), function_(std::move(function)) {
+    for (int k = 0; k + 1 < dimension; k += 2) {
+      own_layout.blocks.push_back({{k, k + 1}});
+    }
+  }
+
+  [[nodiscard]] std::unique_ptr<Target> clone() const override {
+    return std::make_unique<PlainTarget>(*this);
+  }
+  [[nodiscard]] int dimension() const override { return dimension_; }
+  [[nodiscard]] const Layout& layout() const override { return own_layout; }
+  [[nodiscard]] bool is_slow() const override { return static_cast<bool>(likeness); }
+  void learn(std::span<const Vector>) override {}
+  void use_likeness(bool use) override { uses_likeness_ = use; }
+
+  double log_likelihood(const Vector& x, Vector* gradient, Matrix* information) override {
+    constexpr double step = 1e-4;
+    const Function& f = uses_likeness_ ? likeness : function_;
+    const auto slopes = [&](const Vector& at) {
+      Vector result(dimension_);
+      for (int k = 0; k < dimension_; ++k) {
+        result[k] = (f(at + step * Vector::Unit(dimension_, k)) -
+                     f(at - step * Vector::Unit(dimension_, k))) /
+                    (2 * step);
+      }
+      return result;
+    };
+    if (gradient != nullptr) {
+      *gradient = slopes(x);
+    }
+    if (information != nullptr) {
+      Matrix hessian(dimension_, dimension_);
+      for (int k = 0; k < dimension_; ++k) {
+        hessian.col(k) = (slopes(x + step * Vector::Unit(dimension_, k)) - *gradient) / step;
+      }
+      *information = matrix_power(multiply(hessian.transpose(), hessian), 0.5);
+    }
+    return f(x);
+  }
+
+  Layout own_layout;
+  Function likeness;
+
+ private:
+  int dimension_;
+  Function function_;
+  bool uses_likeness_ = false;
+};
+
+/// A target whose posterior is this normalised density, so that its evidence is one.
+PlainTarget with_posterior(int dimension, const PlainTarget::Function& log_density) {
+  return {dimension, [=](const Vector& x) { return log_density(x) - log_standard_normal(x); }};
+}
+
+GeneralSampler run_sampler(const Target& target, int draws) {
+  GeneralSampler sampler(target, Random(2010), [] {});
+  sampler.warm_up();
+  sampler.start_chains(4, 0);
+  sampler.extend(draws);
+  return sampler;
+}
+
+/// How many standard errors the mean of `function` lies from `expected`. It is infinite for chains
+/// that hardly move.
+double z_score(const Tracks& tracks, const PlainTarget::Function& function, double expected) {
+  std::vector<double> values;
+  for (const std::vector<Footprint>& track : tracks) {
+    std::ranges::transform(track, std::back_inserter(values),
+                           [&](const Footprint& step) { return function(step.x); });
+  }
+  const Eigen::Map<const Eigen::ArrayXd> x(values.data(), std::ssize(values));
+  const double size = effective_sample_size(values, static_cast<int>(tracks.size()));
+  return size > 100
+             ? std::abs(x.mean() - expected) / std::sqrt((x - x.mean()).square().mean() / size)
+             : HUGE_VAL;
+}
+
+void expect_evidence(const GeneralSampler& sampler, double expected) {
+  const BridgeEstimate estimate = estimate_by_bridge(sampler, Random(1), [] {});
+  EXPECT_LT(estimate.error, 0.1);
+  EXPECT_NEAR(estimate.log_evidence, expected, rare_z * estimate.error);
+}
+
+double banana(const Vector& x) {
+  return log_normal_density(x[0], 0, 0.5) + log_normal_density(x[1], 2 * x[0] * x[0], 0.05);
+}
+
+TEST(GeneralSampler, Banana) {
+  const GeneralSampler sampler = run_sampler(with_posterior(2, banana), 4000);
+  EXPECT_LT(z_score(
+                sampler.tracks(), [](const Vector& x) { return x[1]; }, 0.5),
+            rare_z);
+  expect_evidence(sampler, 0);
+}
+
+TEST(GeneralSampler, Funnel) {
+  const GeneralSampler sampler = run_sampler(
+      with_posterior(4,
+                     [](const Vector& x) {
+                       double sum = log_normal_density(x[0], 0, 1);
+                       for (int k = 1; k < 4; ++k) {
+                         sum += log_normal_density(x[k], 0, 0.3 * std::exp(0.75 * x[0]));
+                       }
+                       return sum;
+                     }),
+      4000);
+  EXPECT_LT(z_score(
+                sampler.tracks(), [](const Vector& x) { return x[0] < -1 ? 1 : 0; }, 0.158655),
+            rare_z);
+  expect_evidence(sampler, 0);
+}
+
+TEST(GeneralSampler, TwoFarModesGetTheirWeights) {
+  const GeneralSampler sampler = run_sampler(
+      with_posterior(2,
+                     [](const Vector& x) {
+                       return log_sum(std::log(0.2) + log_normal_density(x[0], -1, 0.03),
+                                      std::log(0.8) + log_normal_density(x[0], 0.8, 0.02)) +
+                              log_normal_density(x[1], x[0], 0.5);
+                     }),
+      2000);
+  EXPECT_LT(z_score(
+                sampler.tracks(), [](const Vector& x) { return x[0] < 0 ? 1 : 0; }, 0.2),
+            rare_z);
+  expect_evidence(sampler, 0);
+}
+
+TEST(GeneralSampler, SwappedMembersCountInTheEvidence) {
+  PlainTarget target = with_posterior(6, [](const Vector& x) {
+    double sum = 0;
+    for (int k = 0; k < 6; k += 2) {
+      sum += log_normal_density(x[k], 0, 0.5) + log_normal_density(x[k + 1], x[k], 0.2);
+    }
+    return sum;
+  });
+  target.own_layout.swaps = {{{0, 1}, {2, 3}, {4, 5}}};
+  const GeneralSampler sampler = run_sampler(target, 2000);
+  // The largest of three standard normal numbers has the mean 1.5 / sqrt(pi).
+  EXPECT_LT(
+      z_score(
+          sampler.tracks(), [](const Vector& x) { return x[5]; }, 0.75 * std::numbers::inv_sqrtpi),
+      rare_z);
+  expect_evidence(sampler, 0);
+}
+
+TEST(GeneralSampler, APoorLikenessStillGivesTheRightPosterior) {
+  const auto normal = [](double mean, double sd) {
+    return [=](const Vector& x) {
+      return log_normal_density(x[0], mean, sd) + log_normal_density(x[1], x[0], 0.1);
+    };
+  };
+  PlainTarget target = with_posterior(2, normal(0.5, 0.1));
+  target.likeness = [&](const Vector& x) { return normal(0.6, 0.15)(x) - log_standard_normal(x); };
+  const GeneralSampler sampler = run_sampler(target, 2000);
+  ASSERT_GT(sampler.moves().excursion, 0);
+  EXPECT_LT(z_score(
+                sampler.tracks(), [](const Vector& x) { return x[0]; }, 0.5),
+            rare_z);
+  EXPECT_GT(z_score(
+                sampler.tracks(), [](const Vector& x) { return x[0]; }, 0.6),
+            rare_z);
+  expect_evidence(sampler, 0);
+}
+
+TEST(GeneralSampler, ACutAxisKeepsItsPrior) {
+  // Given z, x is normal about a curve in z, and far narrower than that curve's range.
+  const PlainTarget whole(3, [](const Vector& x) {
+    return log_normal_density(x[0], 0.3 * (x[2] + 0.2 * x[2] * x[2]), 0.01) + 0.5 * x[0] * x[0];
+  });
+  const GeneralSampler sampler = run_sampler(CutTarget(whole, 1), 2000);
+  EXPECT_LT(z_score(
+                sampler.tracks(), [](const Vector& x) { return x[2] * x[2]; }, 1),
+            rare_z);
+  EXPECT_LT(
+      z_score(
+          sampler.tracks(),
+          [](const Vector& x) { return std::pow(x[0] - 0.3 * (x[2] + 0.2 * x[2] * x[2]), 2); },
+          1e-4),
+      rare_z);
+}
+
+/// Geweke's (2004) test: drawing data given the point, and moving given the data, must leave the
+/// prior. Returns the worst z-score of the prior's moments. `bias` is added to the data that the
+/// moves see.
+double geweke(const std::function<void(Moves&)>& keep_only, double bias = 0) {
+  const auto mean_of = [](const Vector& x) {
+    return Eigen::Vector2d(x[0] * x[0] + x[2] * x[2], x[1] + x[3]);
+  };
+  const auto target_for = [&](const Eigen::Vector2d& data) {
+    PlainTarget target(4,
+                       [=](const Vector& x) { return -0.5 * (data - mean_of(x)).squaredNorm(); });
+    target.own_layout.swaps = {{{0, 1}, {2, 3}}};
+    target.likeness = [=](const Vector& x) {
+      return -0.3 * (data - mean_of(x)).squaredNorm() + 0.5 * x[1] + 0.5 * x[3];
+    };
+    return target;
+  };
+  Moves moves = run_sampler(target_for({2, 0}), 1).moves();
+  keep_only(moves);
+  Walker walker = {Eigen::Vector4d(-0.5, 0, 0.5, 0), Random(7)};
+  Tracks tracks(1);
+  for (int k = 0; k < 20'000; ++k) {
+    PlainTarget target =
+        target_for(mean_of(walker.x) + walker.random.normals(2) + Eigen::Vector2d(0, bias));
+    settle(target, walker);
+    iterate(target, moves, walker);
+    tracks.front().push_back({walker.x});
+  }
+  return std::max({z_score(
+                       tracks, [](const Vector& x) { return x[0] * x[0] + x[2] * x[2]; }, 2),
+                   z_score(
+                       tracks, [](const Vector& x) { return x[1] + x[3]; }, 0),
+                   z_score(
+                       tracks, [](const Vector& x) { return x[1] * x[1]; }, 1),
+                   z_score(
+                       tracks, [](const Vector& x) { return x[2]; }, std::numbers::inv_sqrtpi)});
+}
+
+std::function<void(Moves&)> with_rates(double jumps, double glides, double blocks, double members,
+                                       int excursion = 0) {
+  return [=](Moves& moves) {
+    moves.jump_rate = jumps;
+    moves.glide.chance = glides;
+    std::ranges::for_each(moves.blocks, [&](BlockMove& block) { block.rate = blocks; });
+    moves.swaps.front().rate = members;
+    moves.excursion = excursion;
+  };
+}
+
+TEST(GeneralSampler, EachMovePassesGewekesTest) {
+  EXPECT_LT(geweke(with_rates(3, 0, 0, 0)), rare_z);
+  EXPECT_LT(geweke(with_rates(0, 1, 0, 0)), rare_z);
+  EXPECT_LT(geweke(with_rates(0, 0, 2, 0)), rare_z);
+  EXPECT_LT(geweke(with_rates(0, 0, 0, 3)), rare_z);
+  EXPECT_LT(geweke(with_rates(1, 0.3, 1, 1, 2)), rare_z);
+}
+
+TEST(GeneralSampler, GewekesTestCatchesAWrongTargetAndAChainThatStands) {
+  EXPECT_GT(geweke(with_rates(0, 0, 2, 0), 0.1), rare_z);
+  EXPECT_GT(geweke(with_rates(0, 0, 0, 0)), rare_z);
+}
+
+TEST(GeneralSampler, ParetosKIsThatOfTheWeightsTail) {
+  Random random(3);
+  for (const double k : {0.2, 0.9}) {
+    std::vector<double> log_weights(100'000);
+    std::ranges::generate(log_weights, [&] { return -k * std::log(random.uniform()); });
+    // The fit is to 950 weights, so its standard error is (1 + k) / 31.
+    EXPECT_NEAR(pareto_k_of(log_weights), k, rare_z * (1 + k) / 31);
+  }
+}
+
+}  // namespace
+}  // namespace augspec::test
