@@ -22,7 +22,7 @@ struct Zbbody : Component {
   static constexpr ComponentInfo info = {
       "zbbody",
       ComponentKind::continuum,
-      "bbody at E (1 + z), divided by 1 + z",
+      "bbody at E (1 + z)",
       {blackbody_temperature, redshift,
        norm("1e39 erg/s / (10 kpc (1 + z))^2", loguniform(1e-12, 1e3))}};
 
@@ -30,7 +30,7 @@ struct Zbbody : Component {
   static AUGSPEC_INLINE Scaled<V> evaluate(const Arguments<V>& p, const Bin<T>& bin, const T*) {
     const V square = p[0] * p[0];
     const V stretch = V(1) + p[1];
-    return planck_integral(p[0] / stretch, V(8.0525) * stretch / (square * square), bin);
+    return planck_integral(p[0] / stretch, V(8.0525) * stretch * stretch / (square * square), bin);
   }
 };
 

@@ -94,16 +94,29 @@ HWY_ATTR HWY_FLATTEN double logarithms(const double* values, const double* weigh
   return total;
 }
 
+static_assert(column_block % Lanes<Pack<double>>::count == 0 && column_bundle == 4);
+
 HWY_ATTR HWY_FLATTEN void scatter(std::span<const ColumnRun> runs, const float* entries,
                                   const double* weights, int first_bin, double* rows) {
   using V = Pack<double>;
-  static_assert(column_block % Lanes<V>::count == 0);
   for (const ColumnRun run : runs) {
-    const double weight = weights[run.bin - first_bin];
-    double* sums = rows + run.first_row;
-    for (int k = 0; k < run.rows && weight != 0; k += Lanes<V>::count) {
-      Lanes<V>::store(sums + k, mul_add(V(weight), Lanes<V>::load(entries + run.offset + k),
-                                        Lanes<V>::load(sums + k)));
+    const double* own = weights + (run.first_bin - first_bin);
+    if (own[0] == 0 && own[1] == 0 && own[2] == 0 && own[3] == 0) {
+      continue;
+    }
+    const V w[] = {V(own[0]), V(own[1]), V(own[2]), V(own[3])};
+    const float* block = entries + run.offset;
+    for (double* sums = rows + run.first_row; sums < rows + run.first_row + run.rows;
+         sums += column_block, block += column_block * column_bundle) {
+#pragma GCC unroll 8
+      for (int k = 0; k < column_block; k += Lanes<V>::count) {
+        V sum = Lanes<V>::load(sums + k);
+#pragma GCC unroll 4
+        for (int c = 0; c < column_bundle; ++c) {
+          sum = mul_add(w[c], Lanes<V>::load(block + c * column_block + k), sum);
+        }
+        Lanes<V>::store(sums + k, sum);
+      }
     }
   }
 }
@@ -111,25 +124,27 @@ HWY_ATTR HWY_FLATTEN void scatter(std::span<const ColumnRun> runs, const float* 
 HWY_ATTR HWY_FLATTEN void project(std::span<const ColumnRun> runs, const float* entries,
                                   const double* rows, double* sums) {
   using V = Pack<double>;
-  constexpr int lanes = Lanes<V>::count;
   for (std::size_t r = 0; r < runs.size();) {
-    const int bin = runs[r].bin;
-    // Two sums, so that an addition need not wait for the one before.
-    V even(0);
-    V odd(0);
-    for (; r < runs.size() && runs[r].bin == bin; ++r) {
-      const float* own = entries + runs[r].offset;
-      const double* weights = rows + runs[r].first_row;
-      int k = 0;
-      for (; k + 2 * lanes <= runs[r].rows; k += 2 * lanes) {
-        even = mul_add(Lanes<V>::load(own + k), Lanes<V>::load(weights + k), even);
-        odd = mul_add(Lanes<V>::load(own + k + lanes), Lanes<V>::load(weights + k + lanes), odd);
-      }
-      if (k < runs[r].rows) {
-        even = mul_add(Lanes<V>::load(own + k), Lanes<V>::load(weights + k), even);
+    const int bin = runs[r].first_bin;
+    V totals[] = {V(0), V(0), V(0), V(0)};
+    for (; r < runs.size() && runs[r].first_bin == bin; ++r) {
+      const float* block = entries + runs[r].offset;
+      for (int row = runs[r].first_row; row < runs[r].first_row + runs[r].rows;
+           row += column_block, block += column_block * column_bundle) {
+#pragma GCC unroll 8
+        for (int k = 0; k < column_block; k += Lanes<V>::count) {
+          const V weight = Lanes<V>::load(rows + row + k);
+#pragma GCC unroll 4
+          for (int c = 0; c < column_bundle; ++c) {
+            totals[c] = mul_add(weight, Lanes<V>::load(block + c * column_block + k), totals[c]);
+          }
+        }
       }
     }
-    sums[bin] += sum_of_lanes(even + odd);
+#pragma GCC unroll 4
+    for (int c = 0; c < column_bundle; ++c) {
+      sums[bin + c] += sum_of_lanes(totals[c]);
+    }
   }
 }
 

@@ -21,18 +21,19 @@ void exponentiate(std::span<double> values);
 /// The sum of `weights` times the logarithms of `values`, which are positive.
 double sum_of_logs(std::span<const double> values, const double* weights);
 
-/// A response's columns, each as runs of rows. A run starts and ends at a multiple of
-/// `column_block`.
+/// A response's columns, in bundles that share their runs of rows. A run starts and ends at a
+/// multiple of `column_block`, and its entries are [block of rows][column][row].
 inline constexpr int column_block = 8;
+inline constexpr int column_bundle = 4;
 struct ColumnRun {
-  int bin, first_row, rows;
+  int first_bin, first_row, rows;
   std::size_t offset;  ///< Into the matrix's entries.
 };
 
-/// Adds each run's entries, times `weights[its bin - first_bin]`, to its rows.
+/// Adds each run's columns, times `weights[their bin - first_bin]`, to its rows.
 void add_columns(std::span<const ColumnRun> runs, const float* entries, const double* weights,
                  int first_bin, double* rows);
-/// Adds to `sums[a run's bin]` the inner product of its entries and its rows.
+/// Adds to `sums[a column's bin]` the inner product of its entries and its rows.
 void project_columns(std::span<const ColumnRun> runs, const float* entries, const double* rows,
                      double* sums);
 

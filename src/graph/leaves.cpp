@@ -89,7 +89,8 @@ class KernelLeaf {
   }
 
   template <class V, class Take>
-  void for_each_bin(Formula::Arguments p, const Patch& range, const Take& take) const {
+  [[gnu::flatten]] void for_each_bin(Formula::Arguments p, const Patch& range,
+                                     const Take& take) const {
     kernels::Arguments<V> arguments = {};
     arguments.lookup = lookup_ ? lookup_->data() : nullptr;
     for (int k = 0; k < count; ++k) {

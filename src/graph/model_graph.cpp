@@ -198,6 +198,15 @@ Patch ModelGraph::evaluate_term(int at, std::span<const double> values, const Mo
   return result;
 }
 
+int ModelGraph::repeated_work() const {
+  std::size_t most = 0;
+  for (const Node& node : nodes_) {
+    const bool repeats = node.formula && !node.formula->constant_slope && !node.formula->sets_flux;
+    most = std::max(most, repeats ? node.slots.size() : 0);
+  }
+  return static_cast<int>(most);
+}
+
 bool ModelGraph::is_slow() const {
   return std::ranges::any_of(nodes_, [](const Node& node) { return node.memory != nullptr; });
 }

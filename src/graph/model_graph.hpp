@@ -51,6 +51,8 @@ class ModelGraph {
   Patch evaluate_term(int node, std::span<const double> values, const Model::Term& term,
                       bool absorbed);
 
+  /// How many times over the derivatives repeat the work of one node, at most.
+  [[nodiscard]] int repeated_work() const;
   /// Whether a slow component has a free parameter.
   [[nodiscard]] bool is_slow() const;
   /// Fits the emulators to the true values at these points, which have a value for every slot.

@@ -48,7 +48,9 @@ std::vector<Candidate> fit_candidates(const GeneralSampler& sampler, Random& ran
                    (2.0 * static_cast<double>(std::max<Eigen::Index>(early.cols(), 1))) /
                    sizes.cwiseInverse().mean(),
                20.0);
-  const Lesson lesson(points, std::min(effective, static_cast<double>(points.cols())));
+  std::vector<double> densities = densities_of(sampler.tracks(), 0, 0.5);
+  std::ranges::copy(densities_of(sampler.last_round()), std::back_inserter(densities));
+  const Lesson lesson(points, std::min(effective, static_cast<double>(points.cols())), densities);
   std::vector<Axes> groups = {all_axes(points.rows())};
   std::vector<Candidate> candidates;
   const auto add = [&](const Lesson& from, bool ordered) {

@@ -16,7 +16,7 @@ double freedom_for(Eigen::Index dimension) {
   return 8 + 2 * static_cast<double>(dimension);
 }
 
-constexpr int most_fitted_parts = 12;
+constexpr int most_fitted_parts = 16;
 /// Past this many axes the draws never support a second part.
 constexpr int most_axes_for_parts = 24;
 constexpr int mixture_iterations = 16;
@@ -37,15 +37,17 @@ Axes closest_axes(const Lesson& lesson, const Axes& axes, Axes candidates) {
   return candidates;
 }
 
-StudentMixture fit_student_mixture(const Matrix& points, double effective_size, Random& random) {
+StudentMixture fit_student_mixture(const Matrix& points, std::span<const double> log_densities,
+                                   double effective_size, Random& random) {
   const auto n = static_cast<int>(points.rows());
   const double numbers_in_part = 0.5 * n * (n + 3);
-  const int parts = n > most_axes_for_parts
-                        ? 1
-                        : std::clamp(static_cast<int>(effective_size / (3 * numbers_in_part + 15)),
-                                     1, most_fitted_parts);
+  const int parts =
+      n > most_axes_for_parts
+          ? 1
+          : std::clamp(static_cast<int>(effective_size / (1.5 * numbers_in_part + 15)), 1,
+                       most_fitted_parts);
   // A covariance from few draws is too small in some direction.
-  const double inflation = 1 + std::min(parts * n / effective_size, 1.0);
+  const double inflation = 1 + std::min(parts * n / effective_size, 0.3);
   StudentMixture mixture;
   if (parts == 1) {
     Matrix covariance = covariance_of(points);
@@ -58,6 +60,9 @@ StudentMixture fit_student_mixture(const Matrix& points, double effective_size, 
   for (double k = 0; k < static_cast<double>(points.cols()); k += stride) {
     std::ranges::copy(points.col(static_cast<Eigen::Index>(k)),
                       std::back_inserter(cloud.coordinates));
+    if (!log_densities.empty()) {
+      cloud.log_densities.push_back(log_densities[static_cast<std::size_t>(k)]);
+    }
   }
   for (const MixturePart& part :
        fit_mixture(cloud, {}, parts, mixture_iterations, [&] { return random.uniform(); })) {
@@ -161,14 +166,17 @@ double Normaliser::backward(double z) const {
   return x_[k] + (z - z_[k]) * (x_[k + 1] - x_[k]) / (z_[k + 1] - z_[k]);
 }
 
-Lesson::Lesson(Matrix draws, double size) : x(std::move(draws)), effective_size(size), z(x) {
+Lesson::Lesson(Matrix draws, double size, std::vector<double> densities)
+    : x(std::move(draws)), effective_size(size), z(x), log_densities(std::move(densities)) {
   std::vector<Normaliser> own;
-  double ignored = 0;
+  Vector log_slopes = Vector::Zero(x.cols());
   for (Eigen::Index k = 0; k < x.rows(); ++k) {
     const Normaliser& normaliser = own.emplace_back(x.row(k).transpose(), effective_size);
-    std::ranges::for_each(z.row(k),
-                          [&](double& value) { value = normaliser.forward(value, ignored); });
+    for (Eigen::Index j = 0; j < x.cols(); ++j) {
+      z(k, j) = normaliser.forward(x(k, j), log_slopes[j]);
+    }
   }
+  std::ranges::transform(log_densities, log_slopes, log_densities.begin(), std::minus());
   normalisers = std::make_shared<const std::vector<Normaliser>>(std::move(own));
   const Matrix covariance = covariance_of(z);
   const Vector inverse_sd = (covariance.diagonal().array() + 1e-200).rsqrt();
@@ -189,7 +197,10 @@ FittedDensity::FittedDensity(const Lesson& lesson, const std::vector<Axes>& grou
                                inverse_of_positive(multiply(centred, centred.transpose())));
       residuals -= multiply(factor.slopes, others);
     }
-    factor.mixture = fit_student_mixture(residuals, lesson.effective_size, random);
+    factor.mixture = fit_student_mixture(
+        residuals,
+        std::ssize(axes) == lesson.z.rows() ? lesson.log_densities : std::vector<double>(),
+        lesson.effective_size, random);
     complexity_ +=
         static_cast<double>(factor.slopes.size()) +
         0.5 * static_cast<double>(factor.mixture.size() * axes.size() * (axes.size() + 3));

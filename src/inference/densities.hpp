@@ -43,12 +43,15 @@ class Normaliser {
 
 /// Draws from which densities are fitted.
 struct Lesson {
-  Lesson(Matrix draws, double size);
+  /// With the draws' `densities`, a fit to all the axes takes care to cover where a chain would
+  /// stick.
+  Lesson(Matrix draws, double size, std::vector<double> densities = {});
 
   Matrix x;  ///< [axis][draw].
   double effective_size;
   std::shared_ptr<const std::vector<Normaliser>> normalisers;
-  Matrix z, correlation;  ///< After those.
+  Matrix z, correlation;              ///< After those.
+  std::vector<double> log_densities;  ///< Of `z`. It may be empty.
 };
 
 /// A product of factors. Each is a mixture over some axes, once they are normalised and their

@@ -16,7 +16,7 @@ constexpr int first_round = 12;  // iterations
 constexpr int fewest_rounds = 3, most_rounds = 8;
 /// The last round must hold this many independent draws for each axis, within these bounds.
 constexpr double draws_per_axis = 10;
-constexpr double fewest_tuning_draws = 150, most_tuning_draws = 400;
+constexpr double fewest_tuning_draws = 200, most_tuning_draws = 400;
 /// A walker whose density stays this far, and one more for each axis, below the best walker's is in
 /// a mode that does not matter. Fading one line away costs about 10.
 constexpr double straggling = 25;
@@ -30,7 +30,7 @@ constexpr std::size_t most_emulated_points = 500;
 constexpr double first_spread = 1.5;
 /// Iterations on the likeness for each true call, once it is good. A true call may cost thousands
 /// of them.
-constexpr int long_excursion = 4;
+constexpr int long_excursion = 2;
 /// With less acceptance than this, excursions become single iterations; with less than the second,
 /// after the first rounds, the likeness is given up.
 constexpr double fair_acceptance = 0.5, useless_acceptance = 0.1;
@@ -116,7 +116,7 @@ void GeneralSampler::replace_stragglers() {
 
 void GeneralSampler::run_round(int iterations) {
   // The first round is still leaving the modes, so only later ones add to the next.
-  const Matrix earlier = rounds_ > 1 ? points_of(round_) : Matrix();
+  const Tracks earlier = rounds_ > 1 ? round_ : Tracks();
   round_.clear();
   walk(*target_, moves_, walkers_, iterations, heartbeat_, round_);
   ++rounds_;
@@ -144,7 +144,7 @@ void GeneralSampler::retune_on_chains() {
   if (tracks_.front().front().x.size() != target_->dimension()) {
     return;  // a cut target's draws are of many posteriors, and the moves are for one
   }
-  const Matrix earlier = points_of(round_);
+  const Tracks earlier = round_;
   warmup_iterations_ += static_cast<int>(tracks_.front().size());
   round_ = std::exchange(tracks_, {});
   retune(*target_, round_, earlier,

@@ -10,7 +10,6 @@ constexpr double prior_share = 0.15;
 /// The rest of a block's moves are random walks.
 constexpr double independent_share = 0.7;
 constexpr double wanted_glide_acceptance = 0.75;
-constexpr int most_leaps = 40;
 /// After new numbers are drawn for a cut target, this many iterations follow. Its shift leaves them
 /// little to do.
 constexpr int iterations_after_redraw = 2;

@@ -18,6 +18,8 @@ struct JumpProposal {
   [[nodiscard]] double log_density(const Vector& x) const;
 };
 
+inline constexpr int most_leaps = 40;  // in one glide
+
 struct Glide {
   Axes axes;    ///< Those along which the density is smooth.
   Matrix root;  ///< Of the metric's inverse.

@@ -43,6 +43,9 @@ class Target {
   /// Of the last evaluation: a number to be kept with a draw.
   [[nodiscard]] virtual double misfit() const { return 0; }
 
+  /// Roughly how many evaluations a gradient is worth.
+  [[nodiscard]] virtual double gradient_cost() const { return 3; }
+
   // Help for the search for modes.
   virtual Vector draw_start(int /*number*/, Random& random) { return random.normals(dimension()); }
   /// Moves a block to one of `trials` places that are worth a look. It follows `draw_start`.

@@ -14,13 +14,16 @@ constexpr double flattening_of_masses = 0.4;
 /// An axis is left out of glides if the information along it passes the draws' precision this many
 /// times, as that of a line's position does when the line can fade away.
 constexpr double most_roughness = 5;
-/// With this acceptance jumps alone are quicker than glides, which cost several gradients each.
-constexpr double good_jump_acceptance = 0.2;
-/// Below this they are kept only to pass between modes.
+/// With this acceptance jumps do nearly all the work, and with less than the second they are kept
+/// only to pass between modes. In between they get as much time as glides.
+constexpr double good_jump_acceptance = 0.25;
 constexpr double poor_jump_acceptance = 0.02;
-/// Where jumps are good, this share of the other moves is kept, to free a walker that sticks in a
-/// tail.
-constexpr double share_beside_jumps = 0.12;
+/// An iteration has enough jumps for this many to be accepted, up to a limit.
+constexpr double accepted_jumps = 1.5;
+constexpr double most_jumps = 20;
+/// Where jumps are good, other moves get this share of their time, to free a walker that sticks in
+/// a tail.
+constexpr double share_beside_jumps = 0.3;
 constexpr int trial_jumps = 100;
 /// A block gets more moves while an axis of it needs more iterations than this for an independent
 /// draw.
@@ -120,7 +123,7 @@ double block_rate(const BlockMove& block, const Block& kind, const Glide& glide,
   const bool glides = without(block.axes, glide.axes).empty();
   const double own = autocorrelation(block.axes).maxCoeff();
   if (jumps_suffice) {
-    return 2 * share_beside_jumps * (glides ? 1 : 2);
+    return share_beside_jumps * (glides ? 1 : 3);
   }
   if (own > slow_autocorrelation && (kind.is_narrow || !glides)) {
     return std::clamp(2 * block.rate, 2.0, most_block_rate);
@@ -151,17 +154,18 @@ Moves moves_for_modes(const Target& target, std::span<const FoundMode> modes) {
   return moves;
 }
 
-void retune(Target& target, const Tracks& tracks, const Matrix& earlier, std::span<Walker> walkers,
+void retune(Target& target, const Tracks& tracks, Tracks earlier, std::span<Walker> walkers,
             Random& random, Moves& moves) {
   const int n = target.dimension();
-  const Matrix recent = points_of(tracks);
-  const Vector sizes = effective_sizes(tracks);
-  const Vector autocorrelation = static_cast<double>(recent.cols()) / sizes.array();
-  Matrix points(n, recent.cols() + earlier.cols());
-  points.leftCols(recent.cols()) = recent;
-  points.rightCols(earlier.cols()) = earlier.reshaped(n, earlier.cols());
-  const Lesson lesson(points, std::max(static_cast<double>(points.cols()) / autocorrelation.mean(),
-                                       2.0 * static_cast<double>(walkers.size())));
+  const Vector autocorrelation =
+      static_cast<double>(tracks.size() * tracks.front().size()) / effective_sizes(tracks).array();
+  earlier.insert(earlier.end(), tracks.begin(), tracks.end());
+  const Matrix points = points_of(earlier);
+  const double typical = 1 / autocorrelation.cwiseInverse().mean();
+  const Lesson lesson(points,
+                      std::max(static_cast<double>(points.cols()) / typical,
+                               2.0 * static_cast<double>(walkers.size())),
+                      densities_of(earlier));
 
   target.use_likeness(moves.excursion > 0);
   const Matrix information = mean_information(target, walkers, Matrix::Identity(n, n));
@@ -181,9 +185,17 @@ void retune(Target& target, const Tracks& tracks, const Matrix& earlier, std::sp
 
   const double acceptance = refit_jumps(target, lesson, tracks, random, moves.proposal);
   const bool jumps_suffice = acceptance > good_jump_acceptance;
-  moves.jump_rate = jumps_suffice ? std::min(1.2 / acceptance, 5.0)
-                                  : (acceptance > poor_jump_acceptance ? 4 : 0.5);
-  moves.glide.chance = jumps_suffice ? share_beside_jumps : 1;
+  const bool jumps_help = acceptance > poor_jump_acceptance;
+  const double glide_cost = target.gradient_cost() *
+                            (1 + std::min(moves.glide.length / moves.glide.step, 1.0 * most_leaps));
+  moves.jump_rate = jumps_help
+                        ? std::min({accepted_jumps / acceptance, most_jumps,
+                                    std::max(glide_cost, accepted_jumps / good_jump_acceptance)})
+                        : 0.5;
+  moves.glide.chance =
+      jumps_help
+          ? std::min((jumps_suffice ? share_beside_jumps : 1) * moves.jump_rate / glide_cost, 1.0)
+          : 1;
   tbb::parallel_for(std::size_t{0}, moves.blocks.size(),
                     [&, key = random.below(1U << 30)](std::size_t k) {
                       BlockMove& block = moves.blocks[k];

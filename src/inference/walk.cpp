@@ -12,6 +12,18 @@ namespace {
 /// The walkers meet after this many iterations, so that an interrupt loses no more.
 constexpr int iterations_in_leg = 200;
 
+std::vector<const Footprint*> steps_of(const Tracks& tracks, double from, double to) {
+  std::vector<const Footprint*> steps;
+  for (const std::vector<Footprint>& track : tracks) {
+    const auto length = static_cast<double>(track.size());
+    for (auto k = static_cast<std::size_t>(from * length);
+         k < static_cast<std::size_t>(to * length); ++k) {
+      steps.push_back(&track[k]);
+    }
+  }
+  return steps;
+}
+
 }  // namespace
 
 void walk(const Target& target, const Moves& moves, std::span<Walker> walkers, int iterations,
@@ -49,14 +61,19 @@ std::vector<double> series_of(const Tracks& tracks, int axis) {
 }
 
 Matrix points_of(const Tracks& tracks, double from, double to) {
-  const auto length = static_cast<double>(tracks.front().size());
-  const auto first = static_cast<Eigen::Index>(from * length);
-  const auto count = static_cast<Eigen::Index>(to * length) - first;
-  Matrix points(tracks.front().front().x.size(), count * std::ssize(tracks));
+  const std::vector<const Footprint*> steps = steps_of(tracks, from, to);
+  Matrix points(tracks.front().front().x.size(), steps.size());
   for (Eigen::Index k = 0; k < points.cols(); ++k) {
-    points.col(k) = tracks[k / count][first + k % count].x;
+    points.col(k) = steps[k]->x;
   }
   return points;
+}
+
+std::vector<double> densities_of(const Tracks& tracks, double from, double to) {
+  std::vector<double> densities;
+  std::ranges::transform(steps_of(tracks, from, to), std::back_inserter(densities),
+                         &Footprint::log_density);
+  return densities;
 }
 
 Vector effective_sizes(const Tracks& tracks) {

@@ -12,7 +12,7 @@ struct Footprint {
   bool moved;
 };
 
-/// [walker][iteration].
+/// [walker][iteration]. `points_of` and `densities_of` also take tracks of different lengths.
 using Tracks = std::vector<std::vector<Footprint>>;
 
 /// Appends `iterations` to each walker's track. If that is cut short by an exception, the tracks
@@ -24,6 +24,8 @@ void walk(const Target& target, const Moves& moves, std::span<Walker> walkers, i
 std::vector<double> series_of(const Tracks& tracks, int axis);
 /// [axis][draw], for the iterations between these shares of each track.
 Matrix points_of(const Tracks& tracks, double from = 0, double to = 1);
+/// Of the same draws.
+std::vector<double> densities_of(const Tracks& tracks, double from = 0, double to = 1);
 /// By axis.
 Vector effective_sizes(const Tracks& tracks);
 

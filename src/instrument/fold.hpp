@@ -25,7 +25,7 @@ class Fold {
   Fold(const Response& response, std::span<const int> bins, std::span<const double> scales,
        const RowMap& map);
 
-  [[nodiscard]] int bins() const { return static_cast<int>(first_runs_.size()) - 1; }
+  [[nodiscard]] int bins() const { return bins_; }
 
   /// Adds the counts that these photons give.
   void add(const Patch& photons, std::span<double> rows) const;
@@ -33,8 +33,9 @@ class Fold {
   void project(std::span<const double> rows, Patch& by_bin) const;
 
  private:
+  int bins_;
   std::vector<kernels::ColumnRun> runs_;
-  std::vector<std::size_t> first_runs_;  ///< By bin, and then their number.
+  std::vector<std::size_t> first_runs_;  ///< By bundle of bins, and then their number.
   std::vector<float> entries_;
 };
 

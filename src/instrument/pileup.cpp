@@ -13,9 +13,9 @@ namespace {
 /// several of them.
 constexpr std::size_t most_pileup_steps = 1024;
 /// The transform is periodic, so a sum past its end would come round to the start. Damping the
-/// spectrum by this many e-folds over the period makes that harmless, and costs half as many of
+/// spectrum by this many e-folds over the period makes that harmless, and costs as many of
 /// precision.
-constexpr double pileup_damping = 18;
+constexpr double pileup_damping = 11;
 
 enum PileupArgument {
   frame_time,
@@ -36,7 +36,7 @@ class Pileup {
     for (std::size_t k = 0; k <= steps; ++k) {
       even_edges_.push_back((static_cast<double>(k) - 0.5) * width);
       damping_.push_back(
-          std::exp(-pileup_damping * static_cast<double>(k) / static_cast<double>(2 * steps)));
+          std::exp(-pileup_damping * static_cast<double>(k) / static_cast<double>(steps)));
     }
     damping_.pop_back();
   }
@@ -49,10 +49,9 @@ class Pileup {
     const double alone = p[core_share] * std::exp(-in_frame / p[good_grade]);
     piled_.assign(values.size(), 0);
     if (alone > 0) {
-      even_.assign(2 * damping_.size(), 0);
-      const auto used = std::span(even_).first(damping_.size());
-      rebin(*edges_, values, even_edges_, used);
-      std::ranges::transform(used, damping_, used.begin(), std::multiplies());
+      even_.resize(damping_.size());
+      rebin(*edges_, values, even_edges_, even_);
+      std::ranges::transform(even_, damping_, even_.begin(), std::multiplies());
       fft.fwd(waves_, even_);
       for (std::complex<double>& wave : waves_) {
         // The sum, from n = 2, of wave (alpha x wave in a frame)^(n - 1) / n!.
@@ -63,9 +62,9 @@ class Pileup {
         wave *= sum;
       }
       fft.inv(even_.data(), waves_.data(), std::ssize(even_));
-      std::ranges::transform(used, damping_, used.begin(),
+      std::ranges::transform(even_, damping_, even_.begin(),
                              [](double x, double damping) { return std::max(x / damping, 0.0); });
-      rebin(even_edges_, used, *edges_, piled_);
+      rebin(even_edges_, even_, *edges_, piled_);
     }
     std::ranges::transform(values, piled_, values.begin(), [&](double single, double piled) {
       return (1 - p[core_share]) * single + alone * (single + piled);

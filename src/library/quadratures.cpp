@@ -71,10 +71,11 @@ void voigt_line(std::span<const double> edges, Formula::Arguments p, std::span<d
                                             return 0.25 * std::max({x - 4, y, 1.0});
                                           });
   };
+  const double above_zero = 0.5 + from_centre(0, p[0] / unit);  // XSPEC's norm is that of this part
   for (std::size_t j = 0; j < values.size(); ++j) {
     const double lo = (edges[j] - p[0]) / unit;
     const double hi = (edges[j + 1] - p[0]) / unit;
-    values[j] = from_centre(lo, hi) + from_centre(-hi, -lo);
+    values[j] = (from_centre(lo, hi) + from_centre(-hi, -lo)) / above_zero;
   }
 }
 

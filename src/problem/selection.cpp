@@ -102,6 +102,13 @@ Selection empty_selection(const Observation& observation, const Band& band,
         "it with --statistic gaussian or chi.",
         name);
   }
+  if (statistic == Statistic::automatic && !observation.poisson && observation.errors.empty()) {
+    refuse(
+        "{} is background-subtracted, weighted or scaled, and has no STAT_ERR to give its "
+        "errors.\nExtract it with errors, or take them as the roots of its values with --statistic "
+        "gaussian.",
+        name);
+  }
   if (statistic == Statistic::automatic) {
     statistic = observation.poisson ? Statistic::poisson : Statistic::gaussian;
   }

@@ -19,6 +19,10 @@ class SpectralTarget : public Target {
   double log_likelihood(const Vector& x, Vector* gradient, Matrix* information) override;
   [[nodiscard]] double misfit() const override { return last_.cstat + last_.chi2; }
 
+  [[nodiscard]] double gradient_cost() const override {
+    return Target::gradient_cost() + likelihood_.graph().repeated_work();
+  }
+
   Vector draw_start(int number, Random& random) override;
   void scatter(const Block& block, int trial, int trials, Random& random, Vector& x) override;
   [[nodiscard]] bool is_stepped(const Block& block, const Vector& x) const override;

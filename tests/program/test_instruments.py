@@ -5,6 +5,7 @@ import pytest
 from astropy.io import fits
 from harness import DATA, need_real_data, read_draws, refusal, result, settings
 from ogip_files import AREA, BACKGROUND, COUNTS, SOURCE, Files, area, spectrum
+from xspec_oracle import call
 
 FLAT = ["--model", "powerlaw", "--set", "powerlaw.PhoIndex = 0"]
 PILED = [
@@ -60,7 +61,7 @@ def test_statistics_mix_in_one_fit(tmp_path):
         Files().write(tmp_path),
         net_files(COUNTS + 0.5, np.full(6, 2)).write(tmp_path / "net"),
     ]
-    fixed = [*FLAT, "--set", "powerlaw.norm = 2e-5", "--background", "fixed"]
+    fixed = [*FLAT, "--set", "powerlaw.norm ~ uniform(2e-5, 2.0000001e-5)", "--background", "fixed"]
     joint, *apart = (result("fit", *own, *fixed) for own in (files, files[:1], files[1:]))
     assert [s["statistic"] for s in joint["spectra"]] == ["poisson", "gaussian"]
     assert joint["log_likelihood"] == pytest.approx(sum(x["log_likelihood"] for x in apart))
@@ -176,12 +177,10 @@ def test_pileup_folds_as_sherpas(norm, alpha, share):
     ui.clean()
     ui.load_pha(str(PILED[0]))
     ui.ungroup()
-    absorber, source = (
-        ui.create_model_component("xswabs", "a"),
-        ui.create_model_component("xspowerlaw", "p"),
-    )
-    absorber.nH, source.PhoIndex, source.norm = 6.121, 1.419, norm
-    ui.set_source(absorber * source)
+    ui.load_user_model(lambda _, lo, hi: call("wabs", np.append(lo, hi[-1]), [6.121]), "absorber")
+    source = ui.create_model_component("powlaw1d", "source")
+    source.gamma, source.ampl = 1.419, norm
+    ui.set_source(ui.get_model_component("absorber") * source)
     pileup = ui.create_model_component("jdpileup", "j")
     pileup.ftime, pileup.fracexp, pileup.alpha, pileup.f = 3.2, 1, alpha, share
     ui.set_pileup_model(pileup)

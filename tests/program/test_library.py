@@ -25,7 +25,7 @@ FAULTY = """
 #include <cstdio>
 #include <cstdlib>
 #include <unistd.h>
-extern "C" void faulty(const double* e, int n, const double* p, int, double* flux, double*, const char*) {
+extern "C" void faulty(const double* e, int n, const double* p, int, double* flux) {
   std::puts("chatter");
   if (p[0] == 1) std::abort();
   if (p[0] == 2) pause();
@@ -42,7 +42,7 @@ def compile_library(source, library):
 
 
 def library_error(name):
-    """Against a direct call at XSPEC's starting values. None if the model is refused for its data."""
+    """Against a direct call at XSPEC's starting values. None if it lacks data."""
     _, kind, starts = models()[name]
     described = result("models", name, *LIBRARY)["components"][name]
     names = described["parameters"]
