@@ -37,6 +37,9 @@ struct BatchOptions {
   bool ignore_bad = false;    ///< Drop channels of any QUALITY but 0.
   bool retry_killed = false;  ///< Try again the sources that were running alone when a run died.
   std::vector<ExtraResponse> extra_responses = {};  ///< As in `ReadOptions`, for every spectrum.
+  /// Further models for each source, to be compared with `model`. A setting goes to each model that
+  /// has its parameter.
+  std::vector<Model> rivals = {};
 };
 
 struct BatchReport {

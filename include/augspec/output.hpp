@@ -33,11 +33,14 @@ std::string curves_to_json(const Posterior& posterior, const Problem& problem);
 /// Throws `InputError` unless `save` could write there. Call it before the work, not after.
 void check_destination(const std::filesystem::path& file, bool overwrite);
 
-/// Writes netCDF (.nc) or CSV (.csv). An existing file is replaced only by a complete new one.
-/// `with_pointwise` adds each draw's log-likelihoods and replicate counts by channel to a netCDF
-/// file.
+/// Writes netCDF (.nc), CSV (.csv) or XSPEC's chain (.fits). An existing file is replaced only by a
+/// complete new one. `with_pointwise` adds each draw's log-likelihoods and replicate counts by
+/// channel to a netCDF file.
 void save(const std::filesystem::path& file, const Posterior& posterior, const Problem& problem,
           const SampleOptions& options, bool overwrite, bool with_pointwise = false);
+
+/// Only the draws, so it needs no problem.
+void save_csv(const std::filesystem::path& file, const Posterior& posterior, bool overwrite);
 
 /// The same for a fit's estimates, and for its iterations. Both are CSV.
 void check_csv_destination(const std::filesystem::path& file, bool overwrite);

@@ -2,7 +2,18 @@
 
 from augspec import _core, plot
 from augspec._core import DeviceError, InputError
-from augspec.commands import batch, fit, lines, predict, sample, simulate, simulate_catalog
+from augspec.commands import (
+    batch,
+    fit,
+    lines,
+    population,
+    predict,
+    sample,
+    simulate,
+    simulate_catalog,
+)
+from augspec.comparison import compare
+from augspec.components import component
 from augspec.observation import Observation
 from augspec.results import Catalog, Fit, Posterior, Result, load
 
@@ -16,10 +27,13 @@ __all__ = [
     "Posterior",
     "Result",
     "batch",
+    "compare",
+    "component",
     "fit",
     "lines",
     "load",
     "plot",
+    "population",
     "predict",
     "sample",
     "simulate",

@@ -19,6 +19,7 @@ from augspec.options import File, arguments
 from augspec.results import Catalog, Fit, Posterior, Result, read_catalog
 
 Spectra = File | Observation | list[File | Observation] | None
+BAR = 20  # characters
 AnyResult = TypeVar("AnyResult", bound=Result)
 
 
@@ -31,7 +32,7 @@ def _progress() -> Iterator[Callable[[str, float], None]]:
     def show(stage: str, fraction: float) -> None:
         nonlocal width
         if watched and time.monotonic() - start > 1:
-            line = f"{fraction:4.0%} {stage}"
+            line = f"[{'#' * round(BAR * fraction):.<{BAR}}] {fraction:4.0%} {stage}"
             width = max(width, len(line))
             print("\r" + line.ljust(width), end="", file=sys.stderr, flush=True)
 
@@ -107,6 +108,12 @@ def predict(spectra: Spectra = None, model: str | None = None, **options: Any) -
 
 
 def _instrument(template: File | Observation | None, options: dict[str, Any]) -> _core.Observation:
+    if template is None and options.get("rmf"):
+        if not options.get("exposure"):
+            raise InputError("a response alone needs an `exposure`.")
+        return _core.blank(
+            str(options["rmf"]), str(options.get("arf", "none")), options["exposure"]
+        )
     if template is None or isinstance(template, Observation):
         return _core.synthetic() if template is None else template.core
     files = {key: options.get(key) for key in ("rmf", "arf", "bkg", "row", "ignore_bad")}
@@ -135,10 +142,18 @@ def simulate_catalog(
         return Path(_core.simulate_catalog(given, _instrument(template, options), show))
 
 
-def batch(catalog: File, model: str | None = None, **options: Any) -> Catalog:
+def batch(catalog: File, model: str | list[str] | None = None, **options: Any) -> Catalog:
     """Samples or fits every source into `out`. After a stop, the same call goes on."""
     given = arguments("batch", {"catalog": catalog, "model": model, **options})
     with _progress() as show:
         summary, text = _core.batch(given, show)
     report = json.loads(summary)
     return _warned(Catalog(report, text, read_catalog(report["files"][0])))
+
+
+def population(results: File, parameter: str, **options: Any) -> Result:
+    """Infers how a parameter is distributed over the sources of a batch that kept its draws."""
+    given = arguments("population", {"results": results, "parameter": parameter, **options})
+    with _progress() as show:
+        summary, text = _core.population(given, show)
+    return _warned(Result(json.loads(summary), text))

@@ -8,6 +8,7 @@ from augspec import _core
 
 File = str | os.PathLike[str]
 RANGES = {"band", "flux", "luminosity", "range"}
+PRIORS = {"uniform", "loguniform", "normal", "lognormal", "gamma", "table"}
 RULES = {"set", "start"}
 
 
@@ -26,7 +27,7 @@ def _texts(name: str, value: Any) -> list[str]:
 
 
 def _is_prior(value: Any) -> bool:
-    return isinstance(value, str) and "(" in value and not value.lstrip().startswith("column")
+    return isinstance(value, str) and value.split("(")[0].strip().lower() in PRIORS
 
 
 def arguments(command: str, options: Mapping[str, Any]) -> _core.Arguments:

@@ -5,6 +5,7 @@ import html
 import io
 import os
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,7 @@ th, td { padding: .2rem .7rem; border-bottom: 1px solid #ddd; text-align: left }
 """
 
 
-def _section(title: str, content: str | Figure) -> str:
+def section(title: str, content: str | Figure) -> str:
     if isinstance(content, Figure):
         image = io.BytesIO()
         content.savefig(image, format="png", dpi=150)
@@ -35,12 +36,12 @@ def _section(title: str, content: str | Figure) -> str:
     return f"<h2>{title}</h2>{content}"
 
 
-def _verdict(good: bool, text: str) -> str:
+def verdict(good: bool, text: str) -> str:
     return f'<p class="{"good" if good else "bad"}">{html.escape(text)}</p>'
 
 
 def _settings(values: dict[str, Any]) -> str:
-    return _section("Settings", html_table([{"setting": k, "value": x} for k, x in values.items()]))
+    return section("Settings", html_table([{"setting": k, "value": x} for k, x in values.items()]))
 
 
 def _parameter(name: str, summary: dict[str, Any]) -> dict[str, Any]:
@@ -55,22 +56,22 @@ def _parameter(name: str, summary: dict[str, Any]) -> dict[str, Any]:
 
 def _posterior(run: Posterior) -> list[str]:
     p_value = run["predictive_p_value"]
-    verdict = "The chains converged." if run["converged"] else "The chains did not converge."
-    verdict += f" The model {'describes' if p_value >= 0.01 else 'does not describe'} the counts"
-    verdict += f" (posterior predictive p = {p_value:.2g})."
+    text = "The chains converged." if run["converged"] else "The chains did not converge."
+    text += f" The model {'describes' if p_value >= 0.01 else 'does not describe'} the counts"
+    text += f" (posterior predictive p = {p_value:.2g})."
     if run["log_evidence"] is not None:
-        verdict += f" Log evidence {run['log_evidence']:.2f} ± {run['log_evidence_error']:.2f}."
+        text += f" Log evidence {run['log_evidence']:.2f} ± {run['log_evidence_error']:.2f}."
     named = run["parameters"].items()
-    parts = [_verdict(run["converged"] and p_value >= 0.01, verdict)]
-    parts += [_verdict(False, warning) for warning in run["warnings"]]
-    parts += [_section("Parameters", html_table([_parameter(*item) for item in named]))]
+    parts = [verdict(run["converged"] and p_value >= 0.01, text)]
+    parts += [verdict(False, warning) for warning in run["warnings"]]
+    parts += [section("Parameters", html_table([_parameter(*item) for item in named]))]
     for name, row in named:
         if row.get("multimodal"):
-            parts += [_section(f"The modes of {html.escape(name)}", html_table(row["modes"]))]
-    parts += [_section("Counts", plot.counts(run)), _section("Unfolded model", plot.unfolded(run))]
+            parts += [section(f"The modes of {html.escape(name)}", html_table(row["modes"]))]
+    parts += [section("Counts", plot.counts(run)), section("Unfolded model", plot.unfolded(run))]
     if free := [name for name, row in named if row["prior"] != "derived"][:MOST_PLOTTED]:
-        parts += [_section("Posterior", plot.corner(run, free))]
-        parts += [_section("Chains", plot.trace(run, free))]
+        parts += [section("Posterior", plot.corner(run, free))]
+        parts += [section("Chains", plot.trace(run, free))]
     keys = (
         "model",
         "set",
@@ -84,7 +85,7 @@ def _posterior(run: Posterior) -> list[str]:
         "seed",
     )
     shown = {key: run[key] for key in keys if run.summary.get(key) not in (None, [], {})}
-    return [*parts, _section("Spectra", html_table(run["spectra"])), _settings(shown)]
+    return [*parts, section("Spectra", html_table(run["spectra"])), _settings(shown)]
 
 
 def _catalog(results: Catalog) -> list[str]:
@@ -95,19 +96,18 @@ def _catalog(results: Catalog) -> list[str]:
 
     troubled = table[table["status"] != "ok"]
     parts = [
-        _verdict(len(troubled) == 0, results.text),
-        _section("Overview", plot.catalog(results)),
+        verdict(len(troubled) == 0, results.text),
+        section("Overview", plot.catalog(results)),
     ]
     if len(troubled):
-        parts += [_section("Sources to look at", listed(troubled, ["id", "status", "message"]))]
+        parts += [section("Sources to look at", listed(troubled, ["id", "status", "message"]))]
     estimates = [name for name in table.colnames if name.endswith(("_median", "_mode"))]
-    parts += [_section("The first sources", listed(table, ["id", "status", *estimates]))]
+    parts += [section("The first sources", listed(table, ["id", "status", *estimates]))]
     pairs = [x.split(":", 1) for key, x in table.meta.items() if key.startswith("SETTIN")]
     return [*parts, _settings(dict(pairs) | {"seed": table.meta["SEED"]})] if pairs else parts
 
 
-def render(result: Posterior | Catalog, title: str) -> str:
-    parts = _posterior(result) if isinstance(result, Posterior) else _catalog(result)
+def document(title: str, parts: list[str]) -> str:
     return (
         '<!doctype html><html lang="en"><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -116,21 +116,41 @@ def render(result: Posterior | Catalog, title: str) -> str:
     )
 
 
-def main(run: str, out: str, overwrite: str) -> int:
-    """What the program hands `report` over to. Returns the exit status."""
+def render(result: Posterior | Catalog, title: str) -> str:
+    return document(
+        title, _posterior(result) if isinstance(result, Posterior) else _catalog(result)
+    )
+
+
+def write(out: str, overwrite: bool, make: Callable[[], str]) -> None:
+    """An existing page is replaced only by a complete one."""
     target = Path(out)
     partial = target.with_name(f".{target.name}.{os.getpid()}")
+    if target.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out '{out}' has no known format. End it in .html.")
+    if target.exists() and not overwrite:
+        raise InputError(f"'{out}' exists. Add --overwrite to replace it.")
     try:
-        if target.suffix.lower() not in (".html", ".htm"):
-            raise InputError(f"--out '{out}' has no known format. End it in .html.")
-        if target.exists() and not overwrite:
-            raise InputError(f"'{out}' exists. Add --overwrite to replace it.")
-        partial.write_text(render(load(run), Path(run).name), "utf-8", "replace")
+        partial.write_text(make(), "utf-8", "replace")
         partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def exit_status(work: Callable[[], None]) -> int:
+    try:
+        work()
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
-    finally:
-        partial.unlink(missing_ok=True)
-    print(f"wrote {out}")
     return 0
+
+
+def main(run: str, out: str, overwrite: str) -> int:
+    """What the program hands `report` over to. Returns the exit status."""
+
+    def work() -> None:
+        write(out, bool(overwrite), lambda: render(load(run), Path(run).name))
+        print(f"wrote {out}")
+
+    return exit_status(work)

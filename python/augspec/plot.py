@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 from scipy import ndimage, stats
 
@@ -81,7 +82,11 @@ def counts(posterior: Posterior) -> Figure:
             top.plot(x, steps(curves["background"]), ":", color="0.4", label="background")
         dots = {"color": "black" if len(exposures) == 1 else _color(s), "ms": 4}
         top.plot(middle[own], (observed * to_rate)[own], "o", label="counts", **dots)
-        bottom.plot(middle[own], quantile_residuals(observed, model)[own], "o", **dots)
+        if posterior["spectra"][s].get("statistic", "poisson") == "poisson":
+            residuals = quantile_residuals(observed[own], model[own])
+        else:
+            residuals = (observed - model)[own] / np.array(curves["errors"])[own]
+        bottom.plot(middle[own], residuals, "o", **dots)
         if s == 0:
             figure.legend(loc="outside upper center", ncols=4, frameon=False)
     rates = np.append(model, observed[observed > 0]) * np.append(to_rate, to_rate[observed > 0])
@@ -166,6 +171,45 @@ def trace(posterior: Posterior, names: Sequence[str] | None = None) -> Figure:
             axes.plot(chain, color=_color(k), lw=0.7)
         axes.set_title(label, loc="left", fontsize=10)
     grid[-1, 0].set_xlabel("Draw")
+    return figure
+
+
+def overlay(runs: Mapping[str, Posterior]) -> Figure:
+    """Each quantity's marginal in every run that has it. Those that most runs share come first."""
+    everything = [name for run in runs.values() for name in run.draws]
+    names = sorted(dict.fromkeys(everything), key=everything.count, reverse=True)[:12]
+    rows = max(1, -(-len(names) // 3))
+    figure, grid = _grid(rows, 3, (9, 0.5 + 2.3 * rows))
+    for axes in grid.flat[len(names) :]:
+        axes.remove()
+    for axes, name in zip(grid.flat, names, strict=False):
+        own = {
+            k: run.draws[name].ravel() for k, run in enumerate(runs.values()) if name in run.draws
+        }
+        label, scaled = _on_a_good_scale(name, np.concatenate(list(own.values())))
+        ends = np.cumsum([len(x) for x in own.values()])[:-1]
+        for k, x in zip(own, np.split(scaled, ends), strict=True):
+            axes.hist(x, 30, density=True, histtype="step", color=_color(k))
+        axes.set_yticks([])
+        axes.set_xlabel(label, parse_math=False)
+    keys = [Line2D([], [], color=_color(k)) for k in range(len(runs))]
+    legend = figure.legend(keys, list(runs), loc="outside upper center", ncols=3, frameon=False)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    return figure
+
+
+def population(found: Result) -> Figure:
+    """The population's density with its 90% band, over the histogram of the sources' own medians."""
+    density = found["density"]
+    figure, ((axes,),) = _grid(1, 1, (7, 4))
+    at = density["at"]
+    axes.bar(at, density["of_medians"], at[1] - at[0], color="0.85", label="the sources' medians")
+    axes.fill_between(at, density["q05"], density["q95"], color=_color(0), alpha=0.3, lw=0)
+    axes.plot(at, density["median"], color=_color(0), label="population, with 90%")
+    axes.set_xlabel("log10 " * found["log"] + found["parameter"], parse_math=False)
+    axes.set_ylabel("Density")
+    axes.legend(frameon=False)
     return figure
 
 

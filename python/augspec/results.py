@@ -45,7 +45,17 @@ class Result:
         return self.text
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(self.text)}</pre>"
+        shown = ("median", "q05", "q95", "mode", "se", "unit", "ess_bulk", "r_hat", "prior")
+        rows = self.summary.get("runs") or [
+            {"parameter": name} | {key: row[key] for key in shown if key in row}
+            for name, row in self.summary.get("parameters", {}).items()
+        ]
+        if not rows or any(
+            row.get("multimodal") for row in self.summary.get("parameters", {}).values()
+        ):
+            return f"<pre>{html.escape(self.text)}</pre>"
+        notes = [self.summary.get("model", ""), *self.summary.get("warnings", [])]
+        return html_table(rows) + "".join(f"<p>{html.escape(note)}</p>" for note in notes if note)
 
     def to_table(self) -> Any:
         """An astropy table, with a row for each parameter, candidate line or channel."""
@@ -54,8 +64,8 @@ class Result:
         if "parameters" in self.summary:
             named = self["parameters"].items()
             rows = [{"parameter": name, **row} for name, row in named]
-        elif "candidates" in self.summary:
-            rows = self["candidates"]
+        elif "candidates" in self.summary or "runs" in self.summary:
+            rows = self.summary.get("runs", self.summary.get("candidates"))
         else:
             return vstack([Table({k: x for k, x in s.items() if x}) for s in self["spectra"]])
         return Table([dict(_flat(row)) for row in rows])
@@ -94,8 +104,15 @@ class Posterior(Result):
                 return dict(json.loads(file.curves))
         return dict(json.loads(self._origin.curves()))
 
+    def saved_array(self, group: str, name: str) -> NDArray[np.float64] | None:
+        """A variable of the file that this run was loaded from, if it has it."""
+        if not isinstance(self._origin, bytes):
+            return None
+        with _open_run(self._origin) as file:
+            return np.array(file[group][name][:], float) if group in file.groups else None
+
     def save(self, file: File, overwrite: bool = False, pointwise: bool = False) -> None:
-        """Writes netCDF (.nc) or CSV (.csv)."""
+        """Writes netCDF (.nc), CSV (.csv) or XSPEC's chain (.fits)."""
         if isinstance(self._origin, bytes):
             raise InputError("this run was loaded from a file. Copy that file.")
         self._origin.save(os.fspath(file), overwrite, pointwise)
@@ -132,6 +149,15 @@ class Catalog(Result):
 
     def to_table(self) -> Any:
         return self.table
+
+    def _repr_html_(self) -> str:
+        names = [
+            x
+            for x in self.table.colnames
+            if x in ("id", "status") or x.endswith(("_median", "_mode", "_probability"))
+        ]
+        rows = [{name: row[name] for name in names} for row in self.table[:10]]
+        return f"<pre>{html.escape(self.text)}</pre>{html_table(rows)}"
 
 
 def _from_fits_text(cell: bytes | str) -> str:

@@ -8,7 +8,9 @@
 #include <nanobind/stl/vector.h>
 
 #include <algorithm>
+#include <cstring>
 
+#include "augspec/component.hpp"
 #include "augspec/error.hpp"
 #include "augspec/output.hpp"
 #include "python/core/arrays.hpp"
@@ -25,6 +27,9 @@ namespace nb = nanobind;
 using cli::Arguments;
 using Observations = std::vector<Observation>;
 using Texts = std::pair<std::string, std::string>;  // JSON, and a table for people
+
+/// For work whose threads may call a component that is written in Python.
+using Unlocked = nb::call_guard<nb::gil_scoped_release>;
 
 template <class T>
 using Array = nb::ndarray<const T, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
@@ -91,7 +96,10 @@ void bind_observations(nb::module_& module) {
       .def("save", [](const Observation& observation, const std::string& file, bool overwrite) {
         write_observation(observation, file, overwrite);
       });
-  module.def("read", cli::read_observations, nb::call_guard<nb::gil_scoped_release>());
+  module.def("read", cli::read_observations, Unlocked());
+  module.def("blank", [](const std::string& rmf, const std::string& arf, double exposure) {
+    return blank_observation(rmf, arf, exposure);
+  });
   module.def("synthetic", [] { return synthetic_observation(); });
   module.def(
       "from_arrays",
@@ -114,15 +122,20 @@ void bind_sample(nb::module_& module) {
            [](const Sampled& s) {
              return Texts(to_json(s.posterior, s.problem), to_table(s.posterior, s.problem));
            })
-      .def("curves", [](const Sampled& s) { return curves_to_json(s.posterior, s.problem); })
+      .def(
+          "curves", [](const Sampled& s) { return curves_to_json(s.posterior, s.problem); },
+          Unlocked())
       .def("draws",
            [](const Sampled& s, const std::string& name) {
              const std::vector<double>& draws = s.posterior[name].draws;
              return nb::bytes(draws.data(), draws.size() * sizeof(double));
            })
-      .def("save", [](const Sampled& s, const std::string& file, bool overwrite, bool pointwise) {
-        save(file, s.posterior, s.problem, s.options, overwrite, pointwise);
-      });
+      .def(
+          "save",
+          [](const Sampled& s, const std::string& file, bool overwrite, bool pointwise) {
+            save(file, s.posterior, s.problem, s.options, overwrite, pointwise);
+          },
+          Unlocked());
   module.def("check_destination",
              [](const std::string& file, bool overwrite) { check_destination(file, overwrite); });
   module.def("sample", [](const Arguments& a, const Observations& o, const nb::callable& show) {
@@ -159,7 +172,44 @@ void bind_fit(nb::module_& module) {
   });
 }
 
+/// `function` takes the edges and the parameters as bytes of doubles, and returns the same.
+void add_python_component(const std::string& name, bool additive,
+                          const std::vector<std::pair<std::string, std::string>>& parameters,
+                          bool slow, const nb::callable& function) {
+  // The last copy may die on a thread that does not hold the GIL.
+  const std::shared_ptr<nb::callable> held(new nb::callable(function), [](nb::callable* own) {
+    const nb::gil_scoped_acquire acquired;
+    delete own;
+  });
+  UserComponent component = {.name = name, .additive = additive, .slow = slow};
+  for (const auto& [parameter, fallback] : parameters) {
+    component.parameters.push_back({parameter, fallback});
+  }
+  component.function = [held](std::span<const double> edges, std::span<const double> values,
+                              std::span<double> result) {
+    const nb::gil_scoped_acquire acquired;
+    try {
+      const auto given =
+          nb::cast<nb::bytes>((*held)(nb::bytes(edges.data(), edges.size_bytes()),
+                                      nb::bytes(values.data(), values.size_bytes())));
+      std::memcpy(result.data(), given.c_str(), std::min(given.size(), result.size_bytes()));
+    } catch (const nb::python_error& error) {
+      throw std::runtime_error(nb::repr(error.value()).c_str());
+    }
+  };
+  add_component(std::move(component));
+}
+
 void bind_other_commands(nb::module_& module) {
+  module.def("add_component", add_python_component);
+  module.def("population", [](const Arguments& a, const nb::callable& show) {
+    const PopulationResult result = long_call(a, show, [&](const RunOptions& run) {
+      const PopulationOptions options = cli::read_population_options(a);
+      return infer_population(a.all("results").front(), options, run);
+    });
+    cli::save_population(a, result);
+    return Texts(to_json(result), to_table(result));
+  });
   module.def("lines", [](const Arguments& a, const Observations& o, const nb::callable& show) {
     const auto found = solve(a, o, show, [&](const Problem& problem, const RunOptions& run) {
       return search_lines(problem, cli::read_line_options(a), run);

@@ -5,6 +5,7 @@
 #include <cstring>
 
 #include "src/output/text_table.hpp"
+#include "src/problem/problem_data.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {
@@ -83,6 +84,20 @@ void ResultRow::take(const Problem& problem, const Posterior& posterior, int kep
       }
     }
   }
+  // `population` must divide out each source's own prior.
+  for (std::size_t k = 0; k < problem.parameters().size() && kept_draws > 0; ++k) {
+    const FreeParameter& p = problem.parameters()[k];
+    draws.push_back({draws[k].name + "_prior",
+                     "",
+                     {p.table.empty() ? static_cast<double>(p.prior.family) : -1, p.prior.a,
+                      p.prior.b, p.lo, p.hi}});
+    if (!p.table.empty()) {
+      draws.push_back({draws[k].name + "_log_prior", "", draws[k].values});
+      std::ranges::for_each(draws.back().values, [&](double& x) {
+        x = problem.data().parameters.probits[k].log_density(x);
+      });
+    }
+  }
 }
 
 void ResultRow::take(const Problem& problem, const Fit& fit) {
@@ -101,6 +116,42 @@ void ResultRow::take(const Problem& problem, const Fit& fit) {
       numbers.push_back({column_name(estimate.name) + "_se", estimate.unit, {estimate.se}});
     }
   }
+}
+
+ResultRow join_models(std::vector<ResultRow> rows) {
+  if (rows.size() == 1) {
+    return std::move(rows.front());
+  }
+  ResultRow joined = {rows.front().source, rows.front().id, Status::ok};
+  joined.inputs = rows.front().inputs;
+  std::vector<double> evidences;
+  for (std::size_t m = 0; m < rows.size(); ++m) {
+    const std::string remark =
+        rows[m].message.empty() ? "" : fmt::format("model {}: {} ", m + 1, rows[m].message);
+    if (rows[m].status == Status::failed) {
+      joined.fail(trim(remark));
+      return joined;
+    }
+    joined.status = std::max(joined.status, rows[m].status);
+    joined.message += remark;
+    for (const auto columns : {&ResultRow::numbers, &ResultRow::draws}) {
+      for (ResultRow::Column& column : rows[m].*columns) {
+        if (column.name == "log_evidence") {
+          evidences.push_back(column.values.front());
+        }
+        column.name.insert(0, m == 0 ? "" : fmt::format("model{}_", m + 1));
+        (joined.*columns).push_back(std::move(column));
+      }
+    }
+  }
+  for (std::size_t m = 0; m < evidences.size(); ++m) {
+    double odds_against = 0;
+    std::ranges::for_each(evidences,
+                          [&](double other) { odds_against += std::exp(other - evidences[m]); });
+    joined.numbers.push_back({fmt::format("model{}_probability", m + 1), "", {1 / odds_against}});
+  }
+  joined.message = trim(joined.message);
+  return joined;
 }
 
 void ResultRow::fail(std::string_view cause) {

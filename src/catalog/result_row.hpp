@@ -38,6 +38,11 @@ struct ResultRow {
   void fail(std::string_view cause);
 };
 
+/// One row from a source's rows for several models. The first's columns keep their names, the
+/// second's start with model2_, and so on. With evidences, each model gets its probability, from
+/// equal odds.
+ResultRow join_models(std::vector<ResultRow> rows);
+
 /// Numbers of 7 bits a byte (LEB128) and counted strings, one after another.
 class Packer {
  public:

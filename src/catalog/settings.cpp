@@ -29,7 +29,9 @@ void check_batch_options(const BatchOptions& options) {
         "--keep-draws cannot be {}.\nGive up to {}, no more than the run makes; a fit makes none.",
         options.kept_draws, most_kept_draws);
   }
-  if (std::ranges::count(options.model.components(), "free", &Model::Component::name) > 0) {
+  if (options.model.find("free") >= 0 ||
+      std::ranges::any_of(options.rivals,
+                          [](const Model& rival) { return rival.find("free") >= 0; })) {
     refuse("a catalogue's table has no room for a free continuum.\nUse 'augspec sample' for it.");
   }
 }
@@ -42,6 +44,9 @@ void add_instrument_settings(const BatchOptions& options,
       settings[name] += (settings[name].empty() ? "" : "; ") + value;
     }
   };
+  for (const Model& rival : options.rivals) {
+    add("further models", rival.expression());
+  }
   for (const Statistic statistic : options.problem.statistics) {
     add("statistic", to_string(statistic));
   }

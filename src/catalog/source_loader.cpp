@@ -40,7 +40,10 @@ std::string fill_columns(const std::string& setting, const Value& value) {
 
 SourceLoader::SourceLoader(const Catalog& catalog, const BatchOptions& options)
     : catalog_(catalog), options_(options), stamper_(catalog.path("")) {
-  Model model = options.model;
+  models_.push_back({options.model, {}});
+  for (const Model& rival : options.rivals) {
+    models_.push_back({rival, {}});
+  }
   for (const std::string& setting : options.settings) {
     const std::string filled = fill_columns(setting, [&](const std::string& name) {
       if (!catalog.find_column(name)) {
@@ -51,8 +54,40 @@ SourceLoader::SourceLoader(const Catalog& catalog, const BatchOptions& options)
     });
     // A value is each source's own affair, but the parameter's name can be checked now.
     const std::string target = setting.substr(0, setting.find_first_of("=~"));
-    model.set(filled == setting ? setting : target + "= " + target);
+    std::exception_ptr refusal;
+    bool taken = false;
+    for (auto& [model, own] : models_) {
+      try {
+        Model(model).set(target + "= " + target);
+      } catch (const InputError&) {
+        refusal = std::current_exception();
+        continue;
+      }
+      Model(model).set(filled == setting ? setting : target + "= " + target);
+      own.push_back(setting);
+      taken = true;
+    }
+    if (!taken) {
+      Model(options.model).set(filled);  // for the message that quotes the setting as it was given
+      std::rethrow_exception(refusal);
+    }
   }
+}
+
+std::string SourceLoader::fill_in(const std::string& setting,
+                                  std::span<const Catalog::Row> rows) const {
+  return fill_columns(setting, [&](const std::string& name) {
+    if (!names_table(setting)) {
+      // Brackets keep a negative value whole within a link.
+      const double value = value_of(name, setting, rows);
+      return value < 0 && setting.find('~') == std::string::npos ? fmt::format("({})", value)
+                                                                 : fmt::format("{}", value);
+    }
+    if (catalog_.cell(rows.front(), name).empty()) {
+      refuse("its row has no {}.", name);
+    }
+    return catalog_.path(catalog_.cell(rows.front(), name)).string();
+  });
 }
 
 Observation SourceLoader::read(const Catalog::Row& row) const {
@@ -123,23 +158,18 @@ LoadedSource SourceLoader::load(std::uint64_t source) const {
         std::ranges::for_each(std::array{extra.rmf_file, extra.arf_file}, stamp);
       }
     }
-    Model model = options_.model;
-    for (const std::string& setting : options_.settings) {
-      model.set(fill_columns(setting, [&](const std::string& name) {
-        if (!names_table(setting)) {
-          // Brackets keep a negative value whole within a link.
-          const double value = value_of(name, setting, rows);
-          return value < 0 && setting.find('~') == std::string::npos ? fmt::format("({})", value)
-                                                                     : fmt::format("{}", value);
-        }
-        if (catalog_.cell(rows.front(), name).empty()) {
-          refuse("its row has no {}.", name);
-        }
-        return catalog_.path(catalog_.cell(rows.front(), name)).string();
-      }));
-      stamp(model.settings().back().table ? model.settings().back().table->file() : "");
+    std::vector<Model> models;
+    for (const auto& [bare, settings] : models_) {
+      Model& model = models.emplace_back(bare);
+      for (const std::string& setting : settings) {
+        model.set(fill_in(setting, rows));
+        stamp(model.settings().back().table ? model.settings().back().table->file() : "");
+      }
     }
-    loaded.problem.emplace(std::move(observations), model, options_.problem);
+    for (const Model& rival : std::span(models).subspan(1)) {
+      loaded.rivals.emplace_back(observations, rival, options_.problem);
+    }
+    loaded.problem.emplace(std::move(observations), models.front(), options_.problem);
   } catch (const InputError& error) {
     loaded.row.fail(error.what());
   } catch (const std::filesystem::filesystem_error& error) {

@@ -11,6 +11,7 @@ namespace augspec {
 struct LoadedSource {
   ResultRow row;
   std::optional<Problem> problem;
+  std::vector<Problem> rivals = {};
 };
 
 class SourceLoader {
@@ -28,8 +29,14 @@ class SourceLoader {
   [[nodiscard]] double value_of(std::string_view column, std::string_view setting,
                                 std::span<const Catalog::Row> rows) const;
 
+  /// The source's own values and files in place of each `column(name)`.
+  [[nodiscard]] std::string fill_in(const std::string& setting,
+                                    std::span<const Catalog::Row> rows) const;
+
   const Catalog& catalog_;
   const BatchOptions& options_;
+  std::vector<std::pair<Model, std::vector<std::string>>>
+      models_;  ///< With the settings that each takes.
   std::shared_ptr<ResponseCache> cache_ = make_response_cache();
   mutable FileStamper stamper_;
 };

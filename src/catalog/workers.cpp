@@ -29,7 +29,7 @@ double cost_of(const LoadedSource& source) {
 
 /// Only a source's own faults go into its row. An interrupt is none.
 template <class Result, class Take>
-void settle(LoadedSource& source, const std::exception_ptr& failure, const Result& result,
+void settle(ResultRow& row, const std::exception_ptr& failure, const Result& result,
             const Take& take) {
   try {
     if (failure) {
@@ -40,9 +40,9 @@ void settle(LoadedSource& source, const std::exception_ptr& failure, const Resul
     }
     take();
   } catch (const InputError& error) {
-    source.row.fail(error.what());
+    row.fail(error.what());
   } catch (const std::bad_alloc&) {
-    source.row.fail(out_of_memory_message);
+    row.fail(out_of_memory_message);
   }
 }
 
@@ -187,34 +187,38 @@ void Workers::solve(const Engine& engine, std::span<LoadedSource> batch,
   if (batch.empty()) {
     return;
   }
-  std::vector<Source> sources;
-  std::ranges::transform(batch, std::back_inserter(sources), [](const LoadedSource& s) {
-    return Source{s.row.id, *s.problem};
-  });
-  std::vector<std::exception_ptr> failures(batch.size());
-  if (options_.fitting) {
-    const std::vector<Fit> fits = within_memory(
-        failures, [&] { return fit_on(engine, sources, *options_.fitting, failures); });
-    for (std::size_t k = 0; k < batch.size(); ++k) {
-      settle(batch[k], failures[k], fits[k],
-             [&] { batch[k].row.take(sources[k].problem, fits[k]); });
-      hand_in(batch[k].row);
-    }
-    return;
-  }
   SampleOptions sampling = options_.sampling;
   sampling.least_draws = (options_.kept_draws + sampling.chains - 1) / sampling.chains;
   sampling.patience =
       postponed != nullptr && !sampling.draws ? std::optional(gpu_patience) : std::nullopt;
-  const std::vector<Posterior> posteriors =
-      within_memory(failures, [&] { return sample_on(engine, sources, sampling, failures); });
+  std::vector<std::vector<ResultRow>> rows(batch.size());  // by model
+  for (std::size_t model = 0; model <= options_.rivals.size(); ++model) {
+    std::vector<Source> sources;
+    for (std::size_t k = 0; k < batch.size(); ++k) {
+      sources.push_back(
+          {batch[k].row.id, model == 0 ? batch[k].problem.value() : batch[k].rivals[model - 1]});
+      rows[k].push_back(batch[k].row);
+    }
+    std::vector<std::exception_ptr> failures(batch.size());
+    const auto take_all = [&](const auto& run, const auto&... extra) {
+      const auto results = within_memory(failures, run);
+      for (std::size_t k = 0; k < batch.size(); ++k) {
+        settle(rows[k].back(), failures[k], results[k],
+               [&] { rows[k].back().take(sources[k].problem, results[k], extra...); });
+      }
+    };
+    if (options_.fitting) {
+      take_all([&] { return fit_on(engine, sources, *options_.fitting, failures); });
+    } else {
+      take_all([&] { return sample_on(engine, sources, sampling, failures); }, options_.kept_draws);
+    }
+  }
   for (std::size_t k = 0; k < batch.size(); ++k) {
-    settle(batch[k], failures[k], posteriors[k],
-           [&] { batch[k].row.take(sources[k].problem, posteriors[k], options_.kept_draws); });
-    if (sampling.patience && batch[k].row.status == Status::not_converged) {
+    const ResultRow row = join_models(std::move(rows[k]));
+    if (postponed != nullptr && sampling.patience && row.status == Status::not_converged) {
       postponed->push_back(std::move(batch[k]));
     } else {
-      hand_in(batch[k].row);
+      hand_in(row);
     }
   }
 }

@@ -1,3 +1,5 @@
+#include <algorithm>
+
 #include "augspec/output.hpp"
 #include "src/cli/commands.hpp"
 #include "src/cli/console.hpp"
@@ -39,13 +41,15 @@ int run_merge(const Arguments& arguments) {
 }  // namespace
 
 Command batch_command() {
+  Options models = model_options();
+  *std::ranges::find(models, "model", &Option::name) = {"model", Option::repeated, "EXPR",
+                                                        "In XSPEC's syntax; several are compared"};
   return {
       "batch", "Sample or fit every source of a catalogue",
       Options{{"catalog", Option::positional, "FILE",
                "CSV or FITS, with the columns id and spectrum", true}} +
-          model_options() + derived_options() + sampler_options() + fit_options() +
-          strategy_options() + run_options() +
-          output_options("The results, as FITS (.fits) or CSV (.csv)") +
+          models + derived_options() + sampler_options() + fit_options() + strategy_options() +
+          run_options() + output_options("The results, as FITS (.fits) or CSV (.csv)") +
           Options{{"keep-draws", Option::single, "N",
                    "Keep this many draws of each source, in OUT_draws.fits"},
                   {"shard", Option::single, "K/N", "Take only the Kth of every N sources, from 1"},

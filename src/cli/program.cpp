@@ -115,9 +115,10 @@ int dispatch(int argc, const char* const* argv) {
 }  // namespace
 
 std::vector<Command> all_commands() {
-  return {sample_command(), fit_command(),     lines_command(),    batch_command(),
-          merge_command(),  predict_command(), simulate_command(), report_command(),
-          bench_command(),  models_command(),  info_command()};
+  return {sample_command(), fit_command(),        lines_command(),   batch_command(),
+          merge_command(),  population_command(), predict_command(), simulate_command(),
+          report_command(), compare_command(),    data_command(),    bench_command(),
+          models_command(), info_command()};
 }
 
 Arguments arguments_for(const Command& command, Arguments::Values given) {

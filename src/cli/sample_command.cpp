@@ -42,13 +42,14 @@ int run_sample(const Arguments& arguments) {
 }  // namespace
 
 Command sample_command() {
-  return {"sample", "Sample the posterior of a model, given one or more spectra",
-          spectrum_options() + model_options() + derived_options() + sampler_options() +
-              strategy_options() + run_options() +
-              output_options("Save the draws as netCDF (.nc) or CSV (.csv)") +
-              Options{{"pointwise", Option::flag, "",
-                       "Add log-likelihoods and replicate counts by channel to it"}},
-          run_sample};
+  return {
+      "sample", "Sample the posterior of a model, given one or more spectra",
+      spectrum_options() + model_options() + derived_options() + sampler_options() +
+          strategy_options() + run_options() +
+          output_options("Save the draws as netCDF (.nc), CSV (.csv) or an XSPEC chain (.fits)") +
+          Options{{"pointwise", Option::flag, "",
+                   "Add log-likelihoods and replicate counts by channel to it"}},
+      run_sample};
 }
 
 }  // namespace augspec::cli

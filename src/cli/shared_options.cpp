@@ -246,21 +246,21 @@ ModelOptions read_library_options(const Arguments& arguments, ModelOptions optio
   return options;
 }
 
-Model read_bare_model(const Arguments& arguments) {
+Model read_bare_model(const Arguments& arguments, const std::optional<std::string>& expression) {
   const std::optional<XcmSession> session = read_session(arguments);
   const ModelOptions options =
       read_library_options(arguments, session ? session->options : ModelOptions());
   Model model =
       session && !session->models.empty() && !arguments.has("model")
           ? make_xcm_model(*session, options, arguments.all("spectrum").size())
-          : Model(arguments.required("model", "'wabs*powerlaw'"),
+          : Model(expression ? *expression : arguments.required("model", "'wabs*powerlaw'"),
                   std::filesystem::path(arguments.text("config").value_or("")).parent_path(),
                   options);
-  if (const auto expression = arguments.text("background-model")) {
-    model.add_named(Model::background_name, *expression);
+  if (const auto background = arguments.text("background-model")) {
+    model.add_named(Model::background_name, *background);
   }
-  for (const auto& [name, expression] : named_values(arguments, "named-model")) {
-    model.add_named(name, expression);
+  for (const auto& [name, own] : named_values(arguments, "named-model")) {
+    model.add_named(name, own);
   }
   if (const auto seconds = arguments.number("pileup")) {
     model.add_pileup(*seconds);
@@ -384,8 +384,10 @@ BatchOptions read_batch_options(const Arguments& arguments) {
         "--xcm names spectra, and batch takes those from its catalogue.\nGive a file from XSPEC's "
         "'save model'.");
   }
-  BatchOptions options = {read_bare_model(arguments), arguments.all("set"),
-                          read_problem_options(arguments)};
+  const std::vector<std::string> models = arguments.all("model");
+  BatchOptions options = {
+      read_bare_model(arguments, models.empty() ? std::nullopt : std::optional(models.front())),
+      arguments.all("set"), read_problem_options(arguments)};
   if (!arguments.has("algorithm")) {
     options.sampling = read_sample_options(arguments, options.sampling);
   } else if (arguments.has("sampler")) {
@@ -394,6 +396,9 @@ BatchOptions read_batch_options(const Arguments& arguments) {
         "second finds its mode.");
   } else {
     options.fitting = read_fit_options(arguments);
+  }
+  for (std::size_t k = 1; k < models.size(); ++k) {
+    options.rivals.push_back(read_bare_model(arguments, models[k]));
   }
   options.kept_draws = arguments.integer("keep-draws").value_or(0);
   options.overwrite = arguments.flag("overwrite");

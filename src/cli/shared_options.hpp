@@ -4,6 +4,7 @@
 #include "augspec/batch.hpp"
 #include "augspec/fit.hpp"
 #include "augspec/lines.hpp"
+#include "augspec/population.hpp"
 #include "augspec/simulate.hpp"
 #include "augspec/throughput.hpp"
 #include "src/cli/arguments.hpp"
@@ -26,7 +27,8 @@ std::vector<Observation> read_observations(const Arguments& arguments);
 /// `options` with what the arguments say on top. It also loads any plug-ins.
 ModelOptions read_library_options(const Arguments& arguments, ModelOptions options = {});
 /// Without the settings, and then with them.
-Model read_bare_model(const Arguments& arguments);
+Model read_bare_model(const Arguments& arguments,
+                      const std::optional<std::string>& expression = {});
 Model read_model(const Arguments& arguments);
 ProblemOptions read_problem_options(const Arguments& arguments);
 /// The model and the options are checked first, since the files take longest.
@@ -43,5 +45,8 @@ FitOptions read_fit_options(const Arguments& arguments);
 BatchOptions read_batch_options(const Arguments& arguments);
 SimulateOptions read_simulate_options(const Arguments& arguments);
 LineSearchOptions read_line_options(const Arguments& arguments);
+PopulationOptions read_population_options(const Arguments& arguments);
+/// Writes what --out and --shrunken ask for.
+void save_population(const Arguments& arguments, const PopulationResult& result);
 
 }  // namespace augspec::cli

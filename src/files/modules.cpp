@@ -18,7 +18,8 @@ std::vector<std::filesystem::path> module_folders() {
 #if defined(AUGSPEC_INSTALLED_MODULES)
   return {program_folder() / "../lib/augspec", AUGSPEC_INSTALLED_MODULES};
 #else
-  return {program_folder() / "../lib/augspec"};
+  // In a wheel that carries its libraries, the program lies beside the package.
+  return {program_folder() / "../lib/augspec", program_folder() / "../../../../lib/augspec"};
 #endif
 }
 

@@ -18,9 +18,9 @@ namespace {
 constexpr int general_chains = 4;
 /// A run ends, not converged, at this many draws for each one of the wanted effective sample size.
 constexpr double most_draws_per_effective = 100;
-/// Chains that fall short by more than this factor are tuned on and started again, up to twice.
+/// Chains that fall short by more than this factor are tuned on and started again, a few times.
 constexpr double shortfall_for_retuning = 2.5;
-constexpr int most_retunings = 2;
+constexpr int most_retunings = 4;
 /// Split R-hat needs chains of at least this many autocorrelation times.
 constexpr double shortest_chain = 60;
 constexpr double untrusted_pareto_k = 0.7;

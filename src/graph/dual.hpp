@@ -3,7 +3,7 @@
 
 #include <array>
 
-#include "kernels/lanes.hpp"
+#include "kernels/components/gaussian.hpp"
 
 namespace augspec::kernels {
 
@@ -105,6 +105,18 @@ struct Lanes<Dual<N>> {
 template <int N>
 Dual<N> gather(const float* values, Dual<N> index) {
   return values[static_cast<int>(index.value)];
+}
+
+/// Its slope is the density at the two ends, which is far quicker than carrying slopes through its
+/// series.
+template <int N>
+Scaled<Dual<N>> normal_interval(Dual<N> a, Dual<N> b, Dual<N> width) {
+  const Scaled<double> share = normal_interval(a.value, b.value, width.value);
+  const auto density = [&](double z) {
+    return inverse_sqrt_two_pi * std::exp(std::min(-0.5 * z * z - share.exponent, 700.0));
+  };
+  return {Dual<N>::combine(share.factor, a, -density(a.value), b, density(b.value)),
+          share.exponent};
 }
 
 /// Such a function looks its value up in a table, so its slope is a difference.

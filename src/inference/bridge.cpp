@@ -60,7 +60,8 @@ std::vector<Candidate> fit_candidates(const GeneralSampler& sampler, Random& ran
                            FittedDensity(from, used, {}, random, !ordered), 1 - share_of_modes},
                           ordered});
   };
-  add(lesson, true);
+  candidates.push_back({{sampler.moves().proposal.modes, fit_all_axes(lesson, densities, random),
+                         1 - share_of_modes}});
   for (const Block& block : layout.blocks) {
     if (block.is_narrow) {
       groups.front() = without(groups.front(), block.axes);

@@ -37,7 +37,12 @@ class CutTarget : public Target {
     return whole_->is_stepped(block, joined(x));
   }
 
+  double trade(const Axes& a, const Axes& b, Vector& x) const override {
+    return whole_->trade(a, b, x);
+  }
+
   [[nodiscard]] bool is_slow() const override { return whole_->is_slow(); }
+  [[nodiscard]] bool has_likeness() const override { return whole_->has_likeness(); }
   void learn(std::span<const Vector> points) override;
   void use_likeness(bool use) override { whole_->use_likeness(use); }
 

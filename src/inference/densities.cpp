@@ -16,11 +16,11 @@ double freedom_for(Eigen::Index dimension) {
   return 8 + 2 * static_cast<double>(dimension);
 }
 
-constexpr int most_fitted_parts = 16;
+constexpr int most_fitted_parts = 24;
 /// Past this many axes the draws never support a second part.
 constexpr int most_axes_for_parts = 24;
 constexpr int mixture_iterations = 16;
-constexpr double most_fitted_points = 3000;
+constexpr double most_fitted_points = 4000;
 constexpr std::size_t most_given_axes = 16;
 /// A correlation, or a quantile's distance from the normal one, counts from this many standard
 /// errors.
@@ -40,6 +40,12 @@ Axes closest_axes(const Lesson& lesson, const Axes& axes, Axes candidates) {
 StudentMixture fit_student_mixture(const Matrix& points, std::span<const double> log_densities,
                                    double effective_size, Random& random) {
   const auto n = static_cast<int>(points.rows());
+  // Draws that seldom pass between modes have a small effective size, and yet many parts to show.
+  constexpr double most_local_autocorrelation = 4;
+  effective_size = std::max(effective_size,
+                            n > most_axes_for_parts
+                                ? 0
+                                : static_cast<double>(points.cols()) / most_local_autocorrelation);
   const double numbers_in_part = 0.5 * n * (n + 3);
   const int parts =
       n > most_axes_for_parts
@@ -126,7 +132,7 @@ double StudentMixture::log_density(const Vector& x) const {
   return sum - std::log(total_);
 }
 
-Normaliser::Normaliser(Vector values, double effective_size) {
+Normaliser::Normaliser(Vector values, double effective_size, bool bends) {
   // Each piece, and each tail, is to rest on a dozen independent draws or more.
   const int pieces = std::clamp(static_cast<int>(std::sqrt(effective_size) / 3), 2, 20);
   const double outermost = -normal_quantile(std::min(12 / effective_size, 0.1));
@@ -146,7 +152,7 @@ Normaliser::Normaliser(Vector values, double effective_size) {
       z_.push_back(z);
     }
   }
-  if (is_normal || x_.size() < 2) {
+  if (!bends || is_normal || x_.size() < 2) {
     x_ = {mean, mean + sd};
     z_ = {0, 1};
   }
@@ -166,12 +172,12 @@ double Normaliser::backward(double z) const {
   return x_[k] + (z - z_[k]) * (x_[k + 1] - x_[k]) / (z_[k + 1] - z_[k]);
 }
 
-Lesson::Lesson(Matrix draws, double size, std::vector<double> densities)
+Lesson::Lesson(Matrix draws, double size, std::vector<double> densities, bool bends)
     : x(std::move(draws)), effective_size(size), z(x), log_densities(std::move(densities)) {
   std::vector<Normaliser> own;
   Vector log_slopes = Vector::Zero(x.cols());
   for (Eigen::Index k = 0; k < x.rows(); ++k) {
-    const Normaliser& normaliser = own.emplace_back(x.row(k).transpose(), effective_size);
+    const Normaliser& normaliser = own.emplace_back(x.row(k).transpose(), effective_size, bends);
     for (Eigen::Index j = 0; j < x.cols(); ++j) {
       z(k, j) = normaliser.forward(x(k, j), log_slopes[j]);
     }
@@ -206,6 +212,20 @@ FittedDensity::FittedDensity(const Lesson& lesson, const std::vector<Axes>& grou
         0.5 * static_cast<double>(factor.mixture.size() * axes.size() * (axes.size() + 3));
     given.insert(given.end(), axes.begin(), axes.end());
   }
+}
+
+FittedDensity fit_all_axes(const Lesson& lesson, const std::vector<double>& densities,
+                           Random& random) {
+  constexpr Eigen::Index judged_draws = 300;
+  const std::vector<Axes> axes = {all_axes(lesson.x.rows())};
+  FittedDensity bent(lesson, axes, {}, random);
+  FittedDensity straight(Lesson(lesson.x, lesson.effective_size, densities, false), axes, {},
+                         random);
+  double advantage = 0;
+  for (Eigen::Index k = 0; k < lesson.x.cols(); k += lesson.x.cols() / judged_draws + 1) {
+    advantage += bent.log_density(lesson.x.col(k)) - straight.log_density(lesson.x.col(k));
+  }
+  return advantage > 0 ? std::move(bent) : std::move(straight);
 }
 
 Vector FittedDensity::trend(const Factor& factor, const Vector& x) const {

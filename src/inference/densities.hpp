@@ -31,7 +31,7 @@ class StudentMixture {
 /// A rising, piecewise-linear map that makes one axis of some draws nearly standard normal.
 class Normaliser {
  public:
-  Normaliser(Vector values, double effective_size);
+  Normaliser(Vector values, double effective_size, bool bends);
 
   /// Adds the logarithm of the slope to `log_slope`.
   [[nodiscard]] double forward(double x, double& log_slope) const;
@@ -45,7 +45,8 @@ class Normaliser {
 struct Lesson {
   /// With the draws' `densities`, a fit to all the axes takes care to cover where a chain would
   /// stick.
-  Lesson(Matrix draws, double size, std::vector<double> densities = {});
+  /// Without `bends` the axes are only scaled, which keeps a thin, straight ridge straight.
+  Lesson(Matrix draws, double size, std::vector<double> densities = {}, bool bends = true);
 
   Matrix x;  ///< [axis][draw].
   double effective_size;
@@ -82,6 +83,10 @@ class FittedDensity {
   std::vector<Factor> factors_;
   double complexity_ = 0;
 };
+
+/// To all the axes: the better of a fit with the lesson's bends and one without.
+FittedDensity fit_all_axes(const Lesson& lesson, const std::vector<double>& densities,
+                           Random& random);
 
 /// 0, 1, and so on.
 Axes all_axes(Eigen::Index count);

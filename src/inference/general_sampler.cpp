@@ -21,6 +21,9 @@ constexpr double fewest_tuning_draws = 200, most_tuning_draws = 400;
 /// a mode that does not matter. Fading one line away costs about 10.
 constexpr double straggling = 25;
 
+/// A likeness that is not learnt is used if its mode lies within this many standard deviations.
+constexpr double most_likeness_error = 1.2;
+
 // For a slow target.
 constexpr int first_true_calls = 120;
 /// Solving for an emulator takes the cube of its points.
@@ -55,7 +58,18 @@ GeneralSampler::GeneralSampler(const Target& target, Random random, Heartbeat he
   }
   if (target_->is_slow()) {
     teach_likeness();
+  } else if (target_->has_likeness()) {
+    moves_.excursion = likeness_error(modes.front().summit) < most_likeness_error ? 1 : 0;
   }
+}
+
+double GeneralSampler::likeness_error(const Summit& mode) {
+  Vector exact;
+  Vector like;
+  target_->log_density(mode.x, &exact);
+  target_->use_likeness(true);
+  target_->log_density(mode.x, &like);
+  return std::sqrt((like - exact).dot(solve_positive(mode.information, like - exact)));
 }
 
 void GeneralSampler::teach_likeness() {
@@ -85,13 +99,18 @@ void GeneralSampler::improve_likeness() {
     acceptance.add(std::exchange(walker.excursions, {}).mean(0));
     std::ranges::move(std::exchange(walker.true_calls, {}), std::back_inserter(true_calls_));
   }
+  const double rate = acceptance.mean(0);
+  if (!target_->is_slow()) {
+    moves_.excursion = rate > fair_acceptance ? 1 : 0;
+    true_calls_.clear();
+    return;
+  }
   // Points are dropped at random, the older ones having had more chances to go.
   while (true_calls_.size() > most_emulated_points) {
     true_calls_.erase(true_calls_.begin() +
                       static_cast<std::ptrdiff_t>(random_.below(true_calls_.size())));
   }
   target_->learn(true_calls_);
-  const double rate = acceptance.mean(0);
   moves_.excursion = rate > fair_acceptance
                          ? long_excursion
                          : (rate < useless_acceptance && rounds_ > fewest_rounds ? 0 : 1);
@@ -115,8 +134,10 @@ void GeneralSampler::replace_stragglers() {
 }
 
 void GeneralSampler::run_round(int iterations) {
-  // The first round is still leaving the modes, so only later ones add to the next.
-  const Tracks earlier = rounds_ > 1 ? round_ : Tracks();
+  // The first round is still leaving the modes, so only later ones are remembered.
+  if (rounds_ > 1) {
+    earlier_.insert(earlier_.end(), round_.begin(), round_.end());
+  }
   round_.clear();
   walk(*target_, moves_, walkers_, iterations, heartbeat_, round_);
   ++rounds_;
@@ -126,7 +147,7 @@ void GeneralSampler::run_round(int iterations) {
   if (moves_.excursion > 0) {
     improve_likeness();
   }
-  retune(*target_, round_, earlier, walkers_, random_, moves_);
+  retune(*target_, round_, earlier_, walkers_, random_, moves_);
 }
 
 void GeneralSampler::warm_up() {
@@ -144,10 +165,10 @@ void GeneralSampler::retune_on_chains() {
   if (tracks_.front().front().x.size() != target_->dimension()) {
     return;  // a cut target's draws are of many posteriors, and the moves are for one
   }
-  const Tracks earlier = round_;
+  earlier_.insert(earlier_.end(), round_.begin(), round_.end());
   warmup_iterations_ += static_cast<int>(tracks_.front().size());
   round_ = std::exchange(tracks_, {});
-  retune(*target_, round_, earlier,
+  retune(*target_, round_, earlier_,
          std::span(chains_).first(std::min<std::size_t>(chains_.size(), warmup_walkers)), random_,
          moves_);
 }

@@ -32,6 +32,8 @@ class GeneralSampler {
  private:
   void run_round(int iterations);
   void replace_stragglers();
+  /// How far the likeness moves a mode, in standard deviations.
+  double likeness_error(const Summit& mode);
   void teach_likeness();
   void improve_likeness();
 
@@ -41,7 +43,7 @@ class GeneralSampler {
   Moves moves_;
   std::vector<Walker> walkers_, chains_;
   std::vector<Vector> true_calls_;
-  Tracks round_, tracks_;
+  Tracks earlier_, round_, tracks_;
   int rounds_ = 0, warmup_iterations_ = 0, chain_sets_ = 0;
   double autocorrelation_ = 1;
   bool capped_ = false;

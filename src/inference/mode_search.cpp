@@ -13,6 +13,10 @@ constexpr int starts_per_mode = 6;
 /// A start costs about as much as its dimension squared, so fewer are allowed in many dimensions.
 constexpr int most_starts_times_dimension = 400;
 constexpr int most_starts = 48;
+/// Starts that all agree may yet have missed a mode. 24 miss one that draws a quarter of them once
+/// in a thousand times, and few dimensions can afford that many.
+constexpr int fewest_starts_times_dimension = 120;
+constexpr int ample_starts = 24;
 /// A mode with less mass than this, in the logarithm, does not call for more starts; and one with
 /// less than the second is forgotten. Laplace's estimate can be out by several units.
 constexpr double mass_that_matters = 12, mass_worth_keeping = 30;
@@ -31,6 +35,7 @@ class Start {
       : target_(target.clone()), random_(random), heartbeat_(heartbeat) {}
 
   Summit run(int number) {
+    target_->use_likeness(!target_->is_slow());
     Vector x = target_->draw_start(number, random_);
     for (int attempt = 0; attempt < most_starts && !std::isfinite(target_->log_density(x));
          ++attempt) {
@@ -51,6 +56,10 @@ class Start {
       if (!moved && pass > 0) {
         break;
       }
+    }
+    target_->use_likeness(false);
+    if (target_->has_likeness() && !target_->is_slow()) {
+      at = climb(at.x, {.most_steps = 10, .tolerance = 0.1});
     }
     put_in_order(target_->layout(), at.x);
     return climb(at.x, {.most_steps = 0});
@@ -123,8 +132,10 @@ std::vector<FoundMode> find_target_modes(const Target& target, const Random& ran
   const int most = std::clamp(most_starts_times_dimension / std::max(target.dimension(), 1) /
                                   (target.is_slow() ? starts_per_mode : 1),
                               starts_at_once, most_starts);
+  const int fewest = std::clamp(fewest_starts_times_dimension / std::max(target.dimension(), 1),
+                                starts_at_once, std::min(ample_starts, most));
   std::vector<FoundMode> modes;
-  for (int starts = 0, wanted = starts_at_once; starts < std::min(wanted, most);
+  for (int starts = 0, wanted = 0; starts < std::clamp(wanted, fewest, most);
        starts += starts_at_once) {
     std::vector<Summit> summits(starts_at_once);
     tbb::parallel_for(0, starts_at_once, [&](int k) {

@@ -23,7 +23,7 @@ class Mover {
   /// needs.
   void sweep() {
     const std::size_t blocks = moves_.blocks.size();
-    const std::size_t count = 2 + blocks + moves_.swaps.size();
+    const std::size_t count = 3 + blocks + moves_.swaps.size();
     const bool backward = random_.uniform() < 0.5;
     for (std::size_t step = 0; step < count; ++step) {
       const std::size_t k = backward ? count - 1 - step : step;
@@ -31,6 +31,9 @@ class Mover {
         repeat(moves_.jump_rate, [&] { jump(); });
       } else if (k == 1) {
         repeat(moves_.glide.axes.empty() ? 0 : moves_.glide.chance, [&] { glide(); });
+      } else if (k == count - 1) {
+        repeat(static_cast<double>(std::min(target_.layout().rivals.size(), blocks)),
+               [&] { trade(); });
       } else if (k < 2 + blocks) {
         repeat(moves_.blocks[k - 2].rate, [&] { move_block(moves_.blocks[k - 2]); });
       } else {
@@ -47,30 +50,27 @@ class Mover {
     }
   }
 
-  /// Metropolis and Hastings' rule. Returns the probability of acceptance.
-  double decide(double log_density, double log_correction) {
-    const double ratio = log_density - walker_.log_density + log_correction;
-    const double probability = std::isnan(ratio) ? 0 : std::exp(std::min(ratio, 0.0));
-    if (random_.uniform() < probability) {
+  /// Metropolis and Hastings' rule.
+  void decide(double log_density, double log_correction) {
+    if (std::log(random_.uniform()) < log_density - walker_.log_density + log_correction) {
       walker_.x = trial_;
       walker_.log_density = log_density;
       walker_.misfit = target_.misfit();
       walker_.moved = true;
     }
-    return probability;
   }
 
-  double attempt(double log_correction) {
-    return is_in_order(target_.layout(), trial_)
-               ? decide(target_.log_density(trial_), log_correction)
-               : 0;
+  void attempt(double log_correction) {
+    if (is_in_order(target_.layout(), trial_)) {
+      decide(target_.log_density(trial_), log_correction);
+    }
   }
 
   void jump() {
     trial_ = walker_.x;
     moves_.proposal.draw(random_, trial_);
-    walker_.jumps.add(
-        attempt(moves_.proposal.log_density(walker_.x) - moves_.proposal.log_density(trial_)));
+
+    attempt(moves_.proposal.log_density(walker_.x) - moves_.proposal.log_density(trial_));
   }
 
   void glide() {
@@ -137,6 +137,15 @@ class Mover {
         3 / std::sqrt(static_cast<double>(block.axes.size())) * std::pow(0.1, random_.uniform());
     trial_(block.axes) += scale * multiply(block.root, random_.normals(std::ssize(block.axes)));
     attempt(0);
+  }
+
+  void trade() {
+    const auto& rivals = target_.layout().rivals;
+    const auto& [a, b] = rivals[random_.below(rivals.size())];
+    trial_ = walker_.x;
+    if (const double log_jacobian = target_.trade(a, b, trial_); std::isfinite(log_jacobian)) {
+      attempt(log_jacobian);
+    }
   }
 
   /// It treats all members alike, so it is valid without the order, which is then restored.

@@ -44,6 +44,7 @@ struct Moves {
   JumpProposal proposal;
   double jump_rate = 2;
   Glide glide;
+  double glide_boost = 1;  ///< On their usual share of the time. It rises while walkers stick.
   std::vector<BlockMove> blocks;
   std::vector<SwapMove> swaps;
   /// For a slow target: the iterations on its likeness, before the true density accepts or refuses
@@ -71,7 +72,7 @@ struct Walker {
   // For the warm-up.
   bool adapts = false;
   double log_step_factor = 0;
-  Rate jumps = {}, glides = {}, excursions = {};
+  Rate glides = {}, excursions = {};
   std::vector<Vector> true_calls = {};
 };
 

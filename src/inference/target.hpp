@@ -25,6 +25,8 @@ using Swap = std::vector<Axes>;
 struct Layout {
   std::vector<Block> blocks;
   std::vector<Swap> swaps;
+  /// Pairs of blocks that are not alike enough for a swap, and yet may each take the other's place.
+  std::vector<std::pair<Axes, Axes>> rivals = {};
 };
 
 /// Its coordinates are independent and standard normal under the prior. It belongs to one thread.
@@ -56,7 +58,15 @@ class Target {
     return false;
   }
 
-  // A slow target has a quick likeness, which it learns from points where it has been evaluated.
+  /// Lets two rivals trade places. Returns the logarithm of the Jacobian, or minus infinity if they
+  /// cannot.
+  virtual double trade(const Axes& /*a*/, const Axes& /*b*/, Vector& /*x*/) const {
+    return -HUGE_VAL;
+  }
+
+  // A target may have a quick likeness. A slow one learns its own from points where it has been
+  // evaluated.
+  [[nodiscard]] virtual bool has_likeness() const { return is_slow(); }
   [[nodiscard]] virtual bool is_slow() const { return false; }
   virtual void learn(std::span<const Vector> /*points*/) {}
   virtual void use_likeness(bool /*use*/) {}

@@ -13,18 +13,22 @@ namespace {
 constexpr double flattening_of_masses = 0.4;
 /// An axis is left out of glides if the information along it passes the draws' precision this many
 /// times, as that of a line's position does when the line can fade away.
-constexpr double most_roughness = 5;
+constexpr double most_roughness = 3;
 /// With this acceptance jumps do nearly all the work, and with less than the second they are kept
 /// only to pass between modes. In between they get as much time as glides.
 constexpr double good_jump_acceptance = 0.25;
-constexpr double poor_jump_acceptance = 0.02;
+constexpr double poor_jump_acceptance = 0.015;
 /// An iteration has enough jumps for this many to be accepted, up to a limit.
 constexpr double accepted_jumps = 1.5;
 constexpr double most_jumps = 20;
 /// Where jumps are good, other moves get this share of their time, to free a walker that sticks in
 /// a tail.
 constexpr double share_beside_jumps = 0.3;
-constexpr int trial_jumps = 100;
+/// Jumps that are accepted, and yet leave an axis this slow, miss a part of the posterior. Only
+/// glides can explore that, so their share doubles, up to this factor.
+constexpr double sticking_autocorrelation = 5;
+constexpr double most_glide_boost = 16;
+constexpr int trial_jumps = 64;
 /// A block gets more moves while an axis of it needs more iterations than this for an independent
 /// draw.
 constexpr double slow_autocorrelation = 3;
@@ -77,10 +81,11 @@ Matrix mean_information(const Target& target, std::span<const Walker> walkers,
 /// Refits the proposal, and returns the acceptance that it is likely to have.
 double refit_jumps(Target& target, const Lesson& lesson, const Tracks& tracks, Random& random,
                    JumpProposal& proposal) {
-  const FittedDensity& fitted = proposal.fitted.emplace(
-      lesson, std::vector<Axes>{all_axes(target.dimension())}, Axes(), random);
+  const FittedDensity& fitted =
+      proposal.fitted.emplace(fit_all_axes(lesson, densities_of(tracks), random));
   // A fit flatters its own draws by about this much.
-  const double flattery = fitted.complexity() / lesson.effective_size;
+  const double flattery = std::min(fitted.complexity() / lesson.effective_size,
+                                   4 * fitted.complexity() / static_cast<double>(lesson.x.cols()));
   std::vector<const Footprint*> stands;
   double advantage = -flattery;
   for (int k = 0; k < trial_jumps; ++k) {
@@ -93,17 +98,18 @@ double refit_jumps(Target& target, const Lesson& lesson, const Tracks& tracks, R
   proposal.fitted_share = advantage > 0 ? 0.9 : 0.3;
   Rate acceptance;
   Vector x = stands.front()->x;
+  std::vector<double> standing_weights;
+  for (const Footprint* stand : stands) {
+    standing_weights.push_back(target.log_density(stand->x) - proposal.log_density(stand->x) +
+                               (advantage > 0 ? flattery : 0));
+  }
   for (int k = 0; k < trial_jumps; ++k) {
     proposal.draw(random, x);
     const double log_weight =
         (is_in_order(target.layout(), x) ? target.log_density(x) : -HUGE_VAL) -
         proposal.log_density(x);
     for (int j = k; j < k + 10; ++j) {
-      const Footprint& from = *stands[j % trial_jumps];
-      acceptance.add(
-          std::exp(std::min(log_weight - from.log_density + proposal.log_density(from.x) -
-                                (advantage > 0 ? flattery : 0),
-                            0.0)));
+      acceptance.add(std::exp(std::min(log_weight - standing_weights[j % trial_jumps], 0.0)));
     }
   }
   return acceptance.mean(0);
@@ -183,7 +189,7 @@ void retune(Target& target, const Tracks& tracks, Tracks earlier, std::span<Walk
   }
   moves.glide.step = std::clamp(moves.glide.step * std::exp(step_factor.mean(0)), 0.01, 1.5);
 
-  const double acceptance = refit_jumps(target, lesson, tracks, random, moves.proposal);
+  const double acceptance = refit_jumps(target, lesson, earlier, random, moves.proposal);
   const bool jumps_suffice = acceptance > good_jump_acceptance;
   const bool jumps_help = acceptance > poor_jump_acceptance;
   const double glide_cost = target.gradient_cost() *
@@ -192,10 +198,11 @@ void retune(Target& target, const Tracks& tracks, Tracks earlier, std::span<Walk
                         ? std::min({accepted_jumps / acceptance, most_jumps,
                                     std::max(glide_cost, accepted_jumps / good_jump_acceptance)})
                         : 0.5;
-  moves.glide.chance =
-      jumps_help
-          ? std::min((jumps_suffice ? share_beside_jumps : 1) * moves.jump_rate / glide_cost, 1.0)
-          : 1;
+  if (jumps_help && autocorrelation.maxCoeff() > sticking_autocorrelation) {
+    moves.glide_boost = std::min(2 * moves.glide_boost, most_glide_boost);
+  }
+  const double share = moves.glide_boost * (jumps_suffice ? share_beside_jumps : 1);
+  moves.glide.chance = jumps_help ? std::min(share * moves.jump_rate / glide_cost, 1.0) : 1;
   tbb::parallel_for(std::size_t{0}, moves.blocks.size(),
                     [&, key = random.below(1U << 30)](std::size_t k) {
                       BlockMove& block = moves.blocks[k];

@@ -12,10 +12,12 @@ namespace {
 /// One of a response's energy grids, without gaps.
 struct Columns {
   std::vector<double> edges;
-  std::vector<int> bins;  ///< The response's; -1 in a gap.
+  std::vector<BinRange> bins;  ///< The response's; none in a gap.
 };
 
-Columns list_columns(const Response& response, int first, int end) {
+Columns list_columns(const Response& response, int first, int end, Detail detail) {
+  const std::optional<Resolution> resolution =
+      detail == Detail::coarse ? std::optional(Resolution(response)) : std::nullopt;
   Columns columns;
   for (int j = first; j < end; ++j) {
     const double hi = response.energy_hi[j];
@@ -24,13 +26,37 @@ Columns list_columns(const Response& response, int first, int end) {
       continue;
     }
     if (columns.edges.empty() || lo > columns.edges.back() * (1 + 1e-6)) {
-      columns.bins.resize(columns.edges.size(), -1);
+      columns.bins.resize(columns.edges.size(), {j, j});
       columns.edges.push_back(lo);
+    } else if (resolution && columns.bins.back().second == j &&
+               hi - columns.edges.end()[-2] <= widest_merged(*resolution, hi)) {
+      columns.bins.back().second = j + 1;
+      columns.edges.back() = hi;
+      continue;
     }
-    columns.bins.push_back(j);
+    columns.bins.emplace_back(j, j + 1);
     columns.edges.push_back(hi);
   }
   return columns;
+}
+
+/// The part of its column's width that one of the response's bins takes.
+double share_of_column(const Response& response, BinRange column, int bin) {
+  return column.second - column.first == 1
+             ? 1
+             : (response.energy_hi[bin] - response.energy_lo[bin]) /
+                   (response.energy_hi[column.second - 1] - response.energy_lo[column.first]);
+}
+
+Eigen::VectorXd column_means(const Response& response, const Columns& columns,
+                             std::span<const double> values) {
+  Eigen::VectorXd means = Eigen::VectorXd::Zero(std::ssize(columns.bins));
+  for (Eigen::Index c = 0; c < means.size(); ++c) {
+    for (int j = columns.bins[c].first; j < columns.bins[c].second; ++j) {
+      means[c] += share_of_column(response, columns.bins[c], j) * values[j];
+    }
+  }
+  return means;
 }
 
 /// The first bin that reaches a row, and the one after the last.
@@ -58,18 +84,16 @@ std::shared_ptr<Formula> detector_formula(
 }
 
 /// cm2 by column: the nominal area, plus each shape times its argument.
-SharedFormula area_formula(const std::vector<double>& nominal, const AreaUncertainty* uncertainty,
-                           const Columns& columns) {
+SharedFormula area_formula(const Eigen::VectorXd& nominal, const AreaUncertainty* uncertainty,
+                           const Response& response, const Columns& columns) {
   const auto count =
       static_cast<Eigen::Index>(uncertainty == nullptr ? 0 : uncertainty->shapes.size());
-  const auto shapes =
-      std::make_shared<Eigen::MatrixXd>(Eigen::MatrixXd::Zero(std::ssize(columns.bins), count + 1));
-  for (int j = 0; j < std::ssize(columns.bins); ++j) {
-    for (Eigen::Index k = 0; k <= count && columns.bins[j] >= 0; ++k) {
-      (*shapes)(j, k) = k < count
-                            ? uncertainty->shapes[k][columns.bins[j]]
-                            : nominal[j] + (count > 0 ? uncertainty->bias[columns.bins[j]] : 0);
-    }
+  const auto shapes = std::make_shared<Eigen::MatrixXd>(nominal.size(), count + 1);
+  shapes->col(count) = uncertainty == nullptr
+                           ? nominal
+                           : nominal + column_means(response, columns, uncertainty->bias);
+  for (Eigen::Index k = 0; k < count; ++k) {
+    shapes->col(k) = column_means(response, columns, uncertainty->shapes[k]);
   }
   auto formula = detector_formula(kernels::ComponentKind::modifier, [shapes](const Formula::Use&) {
     return [shapes](Formula::Arguments z, std::span<double> values) {
@@ -132,8 +156,13 @@ Effects find_effects(const ProblemData& problem, int spectrum, bool is_main) {
 class BeamMaker {
  public:
   BeamMaker(const Observation& observation, int spectrum, int root, const RowMap& map,
-            GraphBuilder& builder)
-      : observation_(observation), spectrum_(spectrum), root_(root), map_(map), builder_(builder) {}
+            GraphBuilder& builder, Detail detail)
+      : observation_(observation),
+        spectrum_(spectrum),
+        root_(root),
+        map_(map),
+        builder_(builder),
+        detail_(detail) {}
 
   void add(const Response& response, const std::vector<double>& area, const Effects& effects,
            std::vector<Beam>& beams) const {
@@ -150,7 +179,7 @@ class BeamMaker {
       const auto [first, end] = needs_all
                                     ? std::pair(starts[g], starts[g + 1])
                                     : useful_bins(response, area, map_, starts[g], starts[g + 1]);
-      const Columns columns = list_columns(response, first, end);
+      const Columns columns = list_columns(response, first, end, detail_);
       if (!columns.bins.empty()) {
         beams.push_back(make(response, area, columns, effects));
       }
@@ -162,14 +191,12 @@ class BeamMaker {
                           const Columns& columns, const Effects& effects) const {
     const Formula::Edges edges = builder_.grid(columns.edges);
     int node = builder_.expression(root_, spectrum_, edges);
-    std::vector<double> scales;
-    std::ranges::transform(columns.bins, std::back_inserter(scales),
-                           [&](int j) { return j < 0 ? 0 : area[j]; });
+    const Eigen::VectorXd mean_area = column_means(response, columns, area);
     if (effects.any()) {
-      node = builder_.product(builder_.formula(area_formula(scales, effects.uncertainty, columns),
-                                               effects.area_slots, edges),
-                              node);
-      std::ranges::fill(scales, 1);
+      node = builder_.product(
+          builder_.formula(area_formula(mean_area, effects.uncertainty, response, columns),
+                           effects.area_slots, edges),
+          node);
     }
     if (!effects.pileup_slots.empty()) {
       const auto pileup = detector_formula(kernels::ComponentKind::convolution, make_pileup);
@@ -180,7 +207,15 @@ class BeamMaker {
       node = builder_.formula(detector_formula(kernels::ComponentKind::convolution, make_gain),
                               effects.gain_slots, edges, node);
     }
-    std::ranges::for_each(scales, [&](double& scale) { scale *= observation_.exposure; });
+    // What the graph has not taken of the area goes into the matrix.
+    std::vector<double> scales(area.size());
+    for (Eigen::Index c = 0; c < mean_area.size(); ++c) {
+      for (int j = columns.bins[c].first; j < columns.bins[c].second; ++j) {
+        const double rest =
+            !effects.any() ? area[j] : (mean_area[c] > 0 ? area[j] / mean_area[c] : 1);
+        scales[j] = observation_.exposure * rest * share_of_column(response, columns.bins[c], j);
+      }
+    }
     return {node, std::make_shared<const Fold>(response, columns.bins, scales, map_)};
   }
 
@@ -188,9 +223,18 @@ class BeamMaker {
   int spectrum_, root_;
   const RowMap& map_;
   GraphBuilder& builder_;
+  Detail detail_;
 };
 
 }  // namespace
+
+double widest_merged(const Resolution& resolution, double energy) {
+  // Merging adds 7% to a line's variance at this share of its width. The share of the energy
+  // keeps an absorption edge's bin short.
+  constexpr double of_resolution = 0.4;
+  constexpr double of_energy = 0.025;
+  return std::min(of_resolution * resolution.at(energy), of_energy * energy);
+}
 
 RowMap map_rows(const Observation& observation, const Selection& selection,
                 std::span<const int> rows) {
@@ -206,9 +250,9 @@ RowMap map_rows(const Observation& observation, const Selection& selection,
 }
 
 std::vector<Beam> make_beams(const ProblemData& problem, int spectrum, const Model::Root& root,
-                             const RowMap& map, GraphBuilder& builder) {
+                             const RowMap& map, GraphBuilder& builder, Detail detail) {
   const Observation& observation = problem.observations[spectrum];
-  const BeamMaker maker(observation, spectrum, root.node, map, builder);
+  const BeamMaker maker(observation, spectrum, root.node, map, builder, detail);
   std::vector<Beam> beams;
   if (root.name == Model::background_name && !problem.selections[spectrum].modelled_background) {
     return beams;

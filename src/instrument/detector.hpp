@@ -4,6 +4,7 @@
 #include "src/graph/graph_builder.hpp"
 #include "src/instrument/fold.hpp"
 #include "src/problem/problem_data.hpp"
+#include "src/problem/resolution.hpp"
 
 namespace augspec {
 
@@ -13,12 +14,21 @@ struct Beam {
   std::shared_ptr<const Fold> fold;
 };
 
+/// A coarse instrument merges the channels and the energy bins that it cannot tell apart. It is
+/// many times as quick, and right to a fraction of a standard deviation unless the source is very
+/// bright.
+enum class Detail { exact, coarse };
+
+/// The widest that a merged channel or bin at this energy may be, in keV.
+double widest_merged(const Resolution& resolution, double energy);
+
 /// Puts the used channel k of a spectrum into row `rows[k]`.
 RowMap map_rows(const Observation& observation, const Selection& selection,
                 std::span<const int> rows);
 
 /// The beams by which one of the model's roots reaches a spectrum's rows.
 std::vector<Beam> make_beams(const ProblemData& problem, int spectrum, const Model::Root& root,
-                             const RowMap& map, GraphBuilder& builder);
+                             const RowMap& map, GraphBuilder& builder,
+                             Detail detail = Detail::exact);
 
 }  // namespace augspec

@@ -12,7 +12,7 @@ constexpr int bundle = kernels::column_bundle;
 
 }  // namespace
 
-Fold::Fold(const Response& response, std::span<const int> bins, std::span<const double> scales,
+Fold::Fold(const Response& response, std::span<const BinRange> bins, std::span<const double> scales,
            const RowMap& map)
     : bins_(static_cast<int>(bins.size())), first_runs_{0} {
   std::vector<double> columns(static_cast<std::size_t>(map.padded_rows()) *
@@ -21,13 +21,15 @@ Fold::Fold(const Response& response, std::span<const int> bins, std::span<const 
   std::vector<int> blocks;
   for (int first = 0; first < bins_; first += bundle) {
     for (int j = first; j < std::min(first + bundle, bins_); ++j) {
-      for (const Response::Run& run :
-           std::ranges::equal_range(response.runs, bins[j], {}, &Response::Run::bin)) {
+      const auto from = [&](int bin) {
+        return std::ranges::lower_bound(response.runs, bin, {}, &Response::Run::bin);
+      };
+      for (const Response::Run& run : std::span(from(bins[j].first), from(bins[j].second))) {
         for (int k = 0; k < run.channels; ++k) {
           const int row = map.row[run.first_channel + k];
           const double entry = row < 0 ? 0
                                        : response.values[run.offset + k] *
-                                             map.weight[run.first_channel + k] * scales[j];
+                                             map.weight[run.first_channel + k] * scales[run.bin];
           if (entry == 0) {
             continue;
           }

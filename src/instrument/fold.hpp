@@ -19,13 +19,17 @@ struct RowMap {
   }
 };
 
+/// The first of some of a response's energy bins, and the one after the last.
+using BinRange = std::pair<int, int>;
+
 class Fold {
  public:
-  /// Column j is the response's bin `bins[j]`, or empty for -1, times `scales[j]`.
-  Fold(const Response& response, std::span<const int> bins, std::span<const double> scales,
+  /// A column is the sum of some of the response's bins, each times its entry of `scales`.
+  Fold(const Response& response, std::span<const BinRange> bins, std::span<const double> scales,
        const RowMap& map);
 
   [[nodiscard]] int bins() const { return bins_; }
+  [[nodiscard]] std::size_t entries() const { return entries_.size(); }
 
   /// Adds the counts that these photons give.
   void add(const Patch& photons, std::span<double> rows) const;

@@ -30,7 +30,8 @@ enum PileupArgument {
 class Pileup {
  public:
   explicit Pileup(Formula::Edges edges) : edges_(std::move(edges)) {
-    const std::size_t steps = std::min(std::bit_ceil(4 * edges_->size()), most_pileup_steps);
+    const std::size_t steps =
+        std::clamp(std::bit_ceil(edges_->size()), most_pileup_steps / 2, most_pileup_steps);
     // A step's middle is a multiple of its width, so the sums of middles are middles too.
     const double width = edges_->back() / (static_cast<double>(steps) - 0.5);
     for (std::size_t k = 0; k <= steps; ++k) {

@@ -49,4 +49,22 @@ std::string to_fits_text(std::string_view text) {
   return ascii;
 }
 
+std::string from_fits_text(std::string_view text) {
+  std::string utf8;
+  while (!text.empty()) {
+    const std::size_t length = starts_with_escape(text) ? (text[1] == 'u' ? 6 : 10) : 1;
+    const auto code =
+        length == 1 ? 0
+                    : std::stoul(std::string(text.substr(2, length - 2)), nullptr, 16) & 0x1FFFFF;
+    const int more = code < 0x80 ? 0 : (code < 0x800 ? 1 : (code < 0x10000 ? 2 : 3));
+    utf8 += length == 1 ? text.front()
+                        : static_cast<char>((more == 0 ? 0 : 0xFF80U >> more) | code >> (6 * more));
+    for (int k = more - 1; k >= 0; --k) {
+      utf8 += static_cast<char>(0x80 | (code >> (6 * k) & 0x3F));
+    }
+    text.remove_prefix(length);
+  }
+  return valid_utf8(utf8);
+}
+
 }  // namespace augspec

@@ -11,5 +11,6 @@ bool fits_can_hold(std::string_view text);
 
 /// A backslash that would read as an escape is escaped itself, so that nothing is lost.
 std::string to_fits_text(std::string_view text);
+std::string from_fits_text(std::string_view text);
 
 }  // namespace augspec

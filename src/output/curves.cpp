@@ -126,6 +126,11 @@ Json folded_curves(const Problem& problem, const Posterior& posterior) {
                {"predictive", band_of(replicates)},
                {"background", band_of(background)["median"]}};
   for (const DisplayBin& bin : bins) {
+    double variance = 0;
+    for (std::size_t i = bin.begin; i < bin.end; ++i) {
+      variance += channels.variance(i);
+    }
+    json["errors"].push_back(std::sqrt(variance));
     json["spectrum"].push_back(bin.spectrum);
     json["energy_lo"].push_back(bin.lo);
     json["energy_hi"].push_back(bin.hi);

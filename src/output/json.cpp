@@ -7,28 +7,6 @@
 namespace augspec {
 namespace {
 
-Json describe_quantity(const Quantity& quantity) {
-  const Summary& s = quantity.summary;
-  Json json = {{"mean", s.mean},
-               {"sd", s.sd},
-               {"q05", s.q05},
-               {"q16", s.q16},
-               {"median", s.median},
-               {"q84", s.q84},
-               {"q95", s.q95},
-               {"ess_bulk", s.ess_bulk},
-               {"ess_tail", s.ess_tail},
-               {"r_hat", s.r_hat},
-               {"split_r_hat", s.split_r_hat},
-               {"prior", quantity.prior},
-               {"unit", quantity.unit}};
-  for (const Mode& mode : quantity.modes) {
-    json["multimodal"] = quantity.multimodal();
-    json["modes"].push_back(describe(mode));
-  }
-  return json;
-}
-
 /// Whole numbers without a fraction, so that readers get integers.
 Json counts_to_json(const std::vector<double>& counts) {
   Json list = Json::array();
@@ -60,6 +38,28 @@ Json describe(const BuildInfo& info) {
           {"threads", info.threads},
           {"gpus", info.gpus},
           {"cuda", info.gpus.empty() ? "unusable: " + info.why_no_gpu : "usable"}};
+}
+
+Json describe(const Quantity& quantity) {
+  const Summary& s = quantity.summary;
+  Json json = {{"mean", s.mean},
+               {"sd", s.sd},
+               {"q05", s.q05},
+               {"q16", s.q16},
+               {"median", s.median},
+               {"q84", s.q84},
+               {"q95", s.q95},
+               {"ess_bulk", s.ess_bulk},
+               {"ess_tail", s.ess_tail},
+               {"r_hat", s.r_hat},
+               {"split_r_hat", s.split_r_hat},
+               {"prior", quantity.prior},
+               {"unit", quantity.unit}};
+  for (const Mode& mode : quantity.modes) {
+    json["multimodal"] = quantity.multimodal();
+    json["modes"].push_back(describe(mode));
+  }
+  return json;
 }
 
 Json describe(const Mode& mode) {
@@ -133,14 +133,14 @@ std::string to_json(const Posterior& posterior, const Problem& problem) {
                {"warnings", posterior.warnings},
                {"seconds", describe(posterior.seconds)}};
   for (const Quantity& parameter : both(posterior.parameters, posterior.derived)) {
-    json["parameters"][parameter.name] = describe_quantity(parameter);
+    json["parameters"][parameter.name] = describe(parameter);
   }
   for (const Quantity& parameter : posterior.ordered) {
     json["exchangeable"] = posterior.exchangeable;
-    json["ordered"][parameter.name] = describe_quantity(parameter);
+    json["ordered"][parameter.name] = describe(parameter);
   }
   for (const Quantity& level : posterior.continuum) {
-    const Json row = describe_quantity(level);
+    const Json row = describe(level);
     for (const char* key :
          {"mean", "sd", "q05", "median", "q95", "ess_bulk", "ess_tail", "r_hat"}) {
       json["continuum"][key].push_back(row[key]);

@@ -15,6 +15,7 @@ std::string dump(const Json& json);
 /// The model, its fixed values, and each spectrum's files and selection.
 Json describe(const Problem& problem);
 Json describe(const Seconds& seconds);
+Json describe(const Quantity& quantity);
 Json describe(const Mode& mode);
 Json describe(const BuildInfo& info);
 

@@ -4,11 +4,11 @@
 #include "src/output/json.hpp"
 #include "src/output/netcdf_writer.hpp"
 #include "src/output/text_table.hpp"
+#include "src/output/xspec_chain.hpp"
 #include "src/problem/problem_data.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {
-namespace {
 
 void save_csv(const std::filesystem::path& file, const Posterior& posterior, bool overwrite) {
   AtomicFile target(file, overwrite);
@@ -34,6 +34,8 @@ void save_csv(const std::filesystem::path& file, const Posterior& posterior, boo
   target.append(text);
   target.commit();
 }
+
+namespace {
 
 /// ArviZ's readers look for these on the root or on the posterior, so they go on both.
 void write_attributes(NetcdfWriter& file, const Posterior& posterior, const Problem& problem,
@@ -144,9 +146,11 @@ void save_netcdf(const std::filesystem::path& path, const Posterior& posterior,
 
 void check_destination(const std::filesystem::path& file, bool overwrite) {
   const std::string extension = lower(file.extension().string());
-  if (extension != ".nc" && extension != ".csv") {
-    refuse("--out {} has no known format.\nEnd it in .nc for netCDF or .csv for CSV.",
-           quote(file.string()));
+  if (extension != ".nc" && extension != ".csv" && extension != ".fits") {
+    refuse(
+        "--out {} has no known format.\nEnd it in .nc for netCDF, .csv for CSV, or .fits for an "
+        "XSPEC chain.",
+        quote(file.string()));
   }
   check_writable(file, overwrite);
 }
@@ -156,6 +160,8 @@ void save(const std::filesystem::path& file, const Posterior& posterior, const P
   check_destination(file, overwrite);
   if (lower(file.extension().string()) == ".csv") {
     save_csv(file, posterior, overwrite);
+  } else if (lower(file.extension().string()) == ".fits") {
+    save_xspec_chain(file, posterior, problem, overwrite);
   } else {
     save_netcdf(file, posterior, problem, options, overwrite, with_pointwise);
   }

@@ -6,12 +6,29 @@ Likelihood::Likelihood(Problem problem, Rates rates)
     : problem_(std::move(problem)), calls_(std::make_shared<CallCount::element_type>(0)) {
   const ProblemData& data = problem_.data();
   GraphBuilder builder(data.model, data.parameters, calls_, graph_);
-  for (int s = 0; s < std::ssize(data.observations); ++s) {
-    regions_.push_back(CountedRegion::make(data, s, false, rates, builder));
-    if (data.selections[s].modelled_background) {
-      regions_.push_back(CountedRegion::make(data, s, true, rates, builder));
+  const auto make_regions = [&](Detail detail, std::vector<CountedRegion>& made) {
+    for (int s = 0; s < std::ssize(data.observations); ++s) {
+      made.push_back(CountedRegion::make(data, s, false, rates, detail, builder));
+      if (data.selections[s].modelled_background) {
+        made.push_back(CountedRegion::make(data, s, true, rates, detail, builder));
+      }
     }
+    double work = 0;
+    std::ranges::for_each(made, [&](const CountedRegion& region) { work += region.work(); });
+    return work;
+  };
+  const double exact_work = make_regions(Detail::exact, exact_regions_);
+  // A likeness costs an exact evaluation in each iteration, and some refusals.
+  constexpr double least_saving = 2;
+  if (!graph_.is_slow() &&
+      least_saving * make_regions(Detail::coarse, coarse_regions_) > exact_work) {
+    coarse_regions_.clear();
   }
+}
+
+void Likelihood::use_likeness(bool use) {
+  graph_.use_emulators(use);
+  is_coarse_ = use && !coarse_regions_.empty();
 }
 
 Vector Likelihood::to_free(Vector by_slot) const {
@@ -41,8 +58,8 @@ Score Likelihood::evaluate(const Vector& values, Vector* gradient, Matrix* infor
   Vector by_slot = Vector::Zero(gradient == nullptr ? 0 : slots);
   Matrix by_slots =
       Matrix::Zero(information == nullptr ? 0 : slots, information == nullptr ? 0 : slots);
-  for (auto region = regions_.begin();
-       region != regions_.end() && std::isfinite(total.log_likelihood); ++region) {
+  for (auto region = regions().begin();
+       region != regions().end() && std::isfinite(total.log_likelihood); ++region) {
     const Score& own = region->evaluate(graph_, slots_, gradient != nullptr);
     total = {total.log_likelihood + own.log_likelihood, total.cstat + own.cstat,
              total.chi2 + own.chi2};
@@ -74,7 +91,7 @@ Vector Likelihood::brightness_slopes(const Vector& values) {
   const bool within = problem().parameters.expand(std::span(values.data(), values.size()), slots_);
   Vector slopes = Vector::Zero(std::ssize(slots_));
   double total = within ? 0 : 1;
-  for (auto region = regions_.begin(); region != regions_.end() && within; ++region) {
+  for (auto region = regions().begin(); region != regions().end() && within; ++region) {
     region->evaluate(graph_, slots_, true);
     total += region->add_brightness(graph_, slopes);
   }

@@ -16,19 +16,26 @@ class Likelihood {
   /// By each parameter, the slope of the model's brightness as a share of the data's.
   Vector brightness_slopes(const Vector& values);
 
+  /// Whether it has a quicker likeness: emulators of its slow components, or else a coarse
+  /// instrument.
+  [[nodiscard]] bool has_likeness() const { return graph_.is_slow() || !coarse_regions_.empty(); }
+  void use_likeness(bool use);
+
   [[nodiscard]] const ProblemData& problem() const { return problem_.data(); }
   [[nodiscard]] ModelGraph& graph() { return graph_; }
   [[nodiscard]] const ModelGraph& graph() const { return graph_; }
   [[nodiscard]] std::int64_t external_calls() const { return *calls_; }
 
  private:
+  std::vector<CountedRegion>& regions() { return is_coarse_ ? coarse_regions_ : exact_regions_; }
   /// Passes what a vector by slot holds for the computed parameters on to the free ones.
   [[nodiscard]] Vector to_free(Vector by_slot) const;
 
   Problem problem_;
   CallCount calls_;
   ModelGraph graph_;
-  std::vector<CountedRegion> regions_;
+  std::vector<CountedRegion> exact_regions_, coarse_regions_;
+  bool is_coarse_ = false;
   std::vector<double> slots_;
 };
 

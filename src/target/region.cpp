@@ -13,24 +13,46 @@ namespace {
 /// this share of that, all is folded afresh.
 constexpr double faintest_beside_rounding = 1e-7;
 
-/// Gives the channels with counts their rows, and the rest the last.
-PoissonData poisson_data(std::span<const double> counts, const Selection& selection,
-                         const BackgroundShares& shares, std::vector<int>& rows) {
+/// Where each run of used channels ends that counts as one.
+std::vector<std::size_t> cell_ends(const Observation& observation, const Selection& selection,
+                                   const BackgroundShares& shares, Detail detail) {
+  const std::optional<Resolution> resolution =
+      detail == Detail::coarse ? std::optional(Resolution(*observation.response)) : std::nullopt;
+  std::vector<std::size_t> ends;
+  for (std::size_t k = 1, first = 0; k <= selection.channels.size(); ++k) {
+    const double lo = observation.energy_lo(selection.channels[first]);
+    if (!resolution || k == selection.channels.size() || shares.group[k] != shares.group[first] ||
+        observation.energy_hi(selection.channels[k]) - lo > widest_merged(*resolution, lo)) {
+      ends.push_back(first = k);
+    }
+  }
+  return ends;
+}
+
+/// Gives the cells with counts their rows, and the rest the last.
+PoissonData poisson_data(std::span<const double> counts, const Observation& observation,
+                         const Selection& selection, Detail detail, std::vector<int>& rows) {
+  const BackgroundShares shares = share_background(observation, selection);
   PoissonData data;
-  for (std::size_t k = 0; k < selection.channels.size(); ++k) {
-    const int group = shares.group[k];
+  for (const std::size_t end : cell_ends(observation, selection, shares, detail)) {
+    double total = 0;
+    double background = 0;
+    for (std::size_t k = rows.size(); k < end; ++k) {
+      total += counts[selection.channels[k]];
+      background += shares.weight[k];
+    }
+    const int group = shares.group[end - 1];
     const auto next = static_cast<int>(data.counts.size());
     if (group == std::ssize(data.groups)) {
       data.groups.push_back({next, next, shares.counts[group], 0});
     }
-    const bool seen = counts[selection.channels[k]] > 0;
-    rows.push_back(seen ? next : -1);
-    (group < 0 ? data.known_background : data.groups.back().leak) += shares.weight[k];
-    if (seen) {
-      data.counts.push_back(counts[selection.channels[k]]);
-      data.background.push_back(shares.weight[k]);
+    rows.resize(end, total > 0 ? next : -1);
+    (group < 0 ? data.known_background : data.groups.back().leak) += background;
+    if (total > 0) {
+      data.counts.push_back(total);
+      data.background.push_back(background);
     }
-    if (seen && group >= 0) {
+    if (total > 0 && group >= 0) {
       data.groups.back().end_row = next + 1;
     }
   }
@@ -72,7 +94,7 @@ void refuse_stranded_counts(const Observation& observation, const Selection& sel
 }  // namespace
 
 CountedRegion CountedRegion::make(const ProblemData& problem, int spectrum, bool of_background,
-                                  Rates rates, GraphBuilder& builder) {
+                                  Rates rates, Detail detail, GraphBuilder& builder) {
   const Observation& observation = problem.observations[spectrum];
   const Selection& selection = problem.selections[spectrum];
   const Background* background = of_background ? &observation.background.value() : nullptr;
@@ -80,8 +102,8 @@ CountedRegion CountedRegion::make(const ProblemData& problem, int spectrum, bool
   const PoissonData data =
       selection.is_gaussian()
           ? PoissonData()
-          : poisson_data(background != nullptr ? background->counts : observation.counts, selection,
-                         share_background(observation, selection), rows);
+          : poisson_data(background != nullptr ? background->counts : observation.counts,
+                         observation, selection, detail, rows);
   const AnyStatistic statistic =
       selection.is_gaussian() ? AnyStatistic(gaussian_statistic(observation, selection, rows))
                               : PoissonStatistic(data, rates);
@@ -94,7 +116,7 @@ CountedRegion CountedRegion::make(const ProblemData& problem, int spectrum, bool
   std::vector<Beam> beams;
   for (const Model::Root& root : problem.model.roots()) {
     if (!of_background || root.name == Model::background_name) {
-      std::ranges::move(make_beams(problem, spectrum, root, map, builder),
+      std::ranges::move(make_beams(problem, spectrum, root, map, builder, detail),
                         std::back_inserter(beams));
     }
   }
@@ -116,6 +138,16 @@ CountedRegion::CountedRegion(std::vector<Beam> beams, AnyStatistic statistic, co
   for (Beam& beam : beams) {
     beams_.push_back({std::move(beam)});
   }
+}
+
+double CountedRegion::work() const {
+  constexpr double of_bin = 300;  // for a few components, beside a matrix's vectors
+  constexpr double of_row = 50;
+  double sum = of_row * rows_;
+  for (const Folded& folded : beams_) {
+    sum += of_bin * folded.beam.fold->bins() + static_cast<double>(folded.beam.fold->entries());
+  }
+  return sum;
 }
 
 /// Returns false if all must be folded afresh.

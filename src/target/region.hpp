@@ -11,7 +11,10 @@ class CountedRegion {
  public:
   /// The region of a spectrum's source or, if it has a model, that of its background.
   static CountedRegion make(const ProblemData& problem, int spectrum, bool of_background,
-                            Rates rates, GraphBuilder& builder);
+                            Rates rates, Detail detail, GraphBuilder& builder);
+
+  /// Roughly what an evaluation costs, in multiplications.
+  [[nodiscard]] double work() const;
 
   /// Where few photons have changed since the last call, as with a line, only those are folded.
   const Score& evaluate(ModelGraph& graph, std::span<const double> values, bool with_slopes);

@@ -1,6 +1,7 @@
 #include "src/target/spectral_target.hpp"
 
 #include <algorithm>
+#include <array>
 #include <numbers>
 
 #include "src/math/special.hpp"
@@ -44,6 +45,31 @@ Block component_block(const ProblemData& problem, int component, std::vector<int
   return block;
 }
 
+/// Components of one kind whose first parameters have ranges in common, as blended lines do.
+void add_rivals(const ProblemData& problem, Layout& layout) {
+  const ParameterMap& map = problem.parameters;
+  const auto kind_of = [&](const Block& block) {
+    return component_info(problem.model.components()[map.owners[block.axes.front()]]).name;
+  };
+  const auto is_swapped = [&](const Block& block) {
+    return std::ranges::any_of(
+        layout.swaps, [&](const Swap& swap) { return std::ranges::count(swap, block.axes) > 0; });
+  };
+  const auto parameter_of = [&](int slot) {
+    return map.free[slot].name.substr(map.free[slot].name.find('.'));
+  };
+  for (auto a = layout.blocks.begin(); a != layout.blocks.end(); ++a) {
+    for (auto b = a + 1; b != layout.blocks.end() && !is_swapped(*a); ++b) {
+      const FreeParameter& one = map.free[a->axes.front()];
+      const FreeParameter& other = map.free[b->axes.front()];
+      if (std::string_view(kind_of(*a)) == kind_of(*b) && one.lo < other.hi && other.lo < one.hi &&
+          !is_swapped(*b) && std::ranges::equal(a->axes, b->axes, {}, parameter_of, parameter_of)) {
+        layout.rivals.emplace_back(a->axes, b->axes);
+      }
+    }
+  }
+}
+
 /// A block for each spectrum's own parameters, and one for each component's among the rest.
 Layout make_layout(const ProblemData& problem) {
   const ParameterMap& map = problem.parameters;
@@ -81,6 +107,7 @@ Layout make_layout(const ProblemData& problem) {
   for (SwapGroup& group : find_swaps(problem)) {
     layout.swaps.push_back(std::move(group.parameters));
   }
+  add_rivals(problem, layout);
   return layout;
 }
 
@@ -229,6 +256,27 @@ bool SpectralTarget::is_stepped(const Block& block, const Vector& x) const {
   const double width =
       slots.size() > 2 ? map().value(slots[1], std::span(values.data(), values.size())) : 0;
   return width < narrowest_smooth_line * (response.energy_hi[bin] - response.energy_lo[bin]);
+}
+
+double SpectralTarget::trade(const Axes& a, const Axes& b, Vector& x) const {
+  double log_jacobian = 0;
+  for (std::size_t k = 0; k < a.size(); ++k) {
+    const std::array slots = {a[k], b[k]};
+    const std::array values = {map().probits[a[k]].value(x[a[k]]),
+                               map().probits[b[k]].value(x[b[k]])};
+    for (const int side : {0, 1}) {
+      const int slot = slots.at(side);
+      const double value = values.at(1 - side);
+      if (value <= map().free[slot].lo || value >= map().free[slot].hi) {
+        return -HUGE_VAL;
+      }
+      const Probit& probit = map().probits[slot];
+      log_jacobian += std::log(probit.slope(x[slot], values.at(side)));
+      x[slot] = probit.position(value);
+      log_jacobian -= std::log(probit.slope(x[slot], value));
+    }
+  }
+  return log_jacobian;
 }
 
 void SpectralTarget::learn(std::span<const Vector> points) {

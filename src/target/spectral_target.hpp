@@ -27,9 +27,12 @@ class SpectralTarget : public Target {
   void scatter(const Block& block, int trial, int trials, Random& random, Vector& x) override;
   [[nodiscard]] bool is_stepped(const Block& block, const Vector& x) const override;
 
+  double trade(const Axes& a, const Axes& b, Vector& x) const override;
+
   [[nodiscard]] bool is_slow() const override { return likelihood_.graph().is_slow(); }
   void learn(std::span<const Vector> points) override;
-  void use_likeness(bool use) override { likelihood_.graph().use_emulators(use); }
+  void use_likeness(bool use) override { likelihood_.use_likeness(use); }
+  [[nodiscard]] bool has_likeness() const override { return likelihood_.has_likeness(); }
 
   [[nodiscard]] Vector values_at(const Vector& x) const;
   [[nodiscard]] Likelihood& likelihood() { return likelihood_; }

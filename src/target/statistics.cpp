@@ -2,7 +2,9 @@
 
 #include <Eigen/Core>
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <cstring>
 #include <numbers>
 #include <utility>
 
@@ -17,6 +19,7 @@ constexpr double least_mean = 1e-100;
 /// Newton's method doubles its digits, so a step this small leaves none in error.
 constexpr double rate_tolerance = 1e-6;
 constexpr int most_rate_steps = 60;
+constexpr std::size_t stretch_rows = 128;
 
 Eigen::Map<const Eigen::ArrayXd> head(std::span<const double> values, std::size_t count) {
   return {values.data(), static_cast<Eigen::Index>(count)};
@@ -38,7 +41,8 @@ PoissonStatistic::PoissonStatistic(PoissonData data, Rates rates)
       rates_(rates),
       seen_(data_->counts.size(), NAN),
       means_(seen_.size()),
-      ratios_(seen_.size()),
+      summed_means_(seen_.size()),
+      stretch_sums_(seen_.size() / stretch_rows + 1),
       peaks_(data_->groups.size()) {
   for (const double counts : data_->counts) {
     saturated_ += saturated_term(counts);
@@ -111,10 +115,23 @@ Score PoissonStatistic::evaluate(std::span<const double> source) {
     half_cstat += peaks_[g].half_cstat;
     extra += peaks_[g].log_likelihood;
   }
-  writable(seen_, rows) = head(source, rows);
+  if (!peaks_.empty()) {
+    writable(seen_, rows) = head(source, rows);
+  }
   writable(means_, rows) = (head(means_, rows) + head(source, rows)).max(least_mean);
-  writable(ratios_, rows) = head(means_, rows) * head(inverse_counts_, rows);
-  half_cstat -= kernels::sum_of_logs(ratios_, data_->counts.data());
+  // A line changes few rows, so the logarithms are kept by stretch.
+  for (std::size_t first = 0; first < rows; first += stretch_rows) {
+    const std::size_t count = std::min(stretch_rows, rows - first);
+    double& sum = stretch_sums_[first / stretch_rows];
+    if (std::memcmp(&means_[first], &summed_means_[first], count * sizeof(double)) != 0) {
+      std::copy_n(&means_[first], count, &summed_means_[first]);
+      std::array<double, stretch_rows> ratios;
+      writable(ratios, count) = head(std::span(means_).subspan(first), count) *
+                                head(std::span(inverse_counts_).subspan(first), count);
+      sum = kernels::sum_of_logs(std::span(ratios).first(count), &data_->counts[first]);
+    }
+    half_cstat -= sum;
+  }
   return {saturated_ - half_cstat + extra, 2 * half_cstat, 0};
 }
 

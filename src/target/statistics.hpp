@@ -60,7 +60,7 @@ class PoissonStatistic {
   std::shared_ptr<const PoissonData> data_;
   Rates rates_;
   double saturated_ = 0, total_ = 0;
-  std::vector<double> inverse_counts_, seen_, means_, ratios_;
+  std::vector<double> inverse_counts_, seen_, means_, summed_means_, stretch_sums_;
   std::vector<Peak> peaks_;
 };
 

@@ -27,9 +27,21 @@ EXPRESSIONS = [
 ]
 # In place of XSPEC's starting values, where those would hide a mistake.
 VALUES = {
-    "nH": 0.2, "Redshift": 0.15, "Velocity": 3000, "Sig_6keV": 0.2, "Index": 0.5, "Sigma": 0.05, "Width": 0.1,
-    "CvrFract": 0.7, "FracSctr": 0.3, "edgeE": 2.002, "cutoffE": 4, "factor": 0.9, "Abundanc": 0.4, "Fe": 0.6,
-}  # fmt: skip
+    "nH": 0.2,
+    "Redshift": 0.15,
+    "Velocity": 3000,
+    "Sig_6keV": 0.2,
+    "Index": 0.5,
+    "Sigma": 0.05,
+    "Width": 0.1,
+    "CvrFract": 0.7,
+    "FracSctr": 0.3,
+    "edgeE": 2.002,
+    "cutoffE": 4,
+    "factor": 0.9,
+    "Abundanc": 0.4,
+    "Fe": 0.6,
+}
 
 
 class Oracle:
@@ -107,7 +119,8 @@ def test_links_with_arithmetic(spectrum):
         )
         return result("predict", spectrum, "--model", "po+po", *fixed)["spectra"][0]["source"]
 
-    link = "powerlaw_2.norm = max(0.13 * powerlaw.norm, 1e-9) * 10^-log(sqrt(powerlaw.PhoIndex**2)) / abs(-exp(ln(5)))"
+    link = "powerlaw_2.norm = max(0.13 * powerlaw.norm, 1e-9)"
+    link += " * 10^-log(sqrt(powerlaw.PhoIndex**2)) / abs(-exp(ln(5)))"
     np.testing.assert_allclose(source(link), source("powerlaw_2.norm = 1.3e-5"))
 
 

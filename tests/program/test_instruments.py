@@ -152,12 +152,15 @@ def test_a_gain_moves_a_line(spectrum):
 
 
 def test_the_posterior_of_a_piled_source_holds_sherpas_fit(tmp_path):
+    """Sherpa's is by chi-square. The posterior has a second mode, in which most photons are lost."""
     need_real_data()
     run = result(
         "sample",
         *PILED,
         "--set",
         "pileup.psffrac ~ uniform(0.85, 1)",
+        "--statistic",
+        "chi",
         "--seed",
         1,
         "--out",
@@ -166,11 +169,16 @@ def test_the_posterior_of_a_piled_source_holds_sherpas_fit(tmp_path):
     draws = read_draws(tmp_path / "d.csv")
     assert run["converged"]
     assert all(0.005 < np.mean(draws[name] < x) < 0.995 for name, x in SHERPAS_PILED_FIT.items())
+    assert np.mean(draws["powerlaw.norm"] > 0.005) > 0.1
 
 
 @pytest.mark.long
 @pytest.mark.parametrize(("norm", "alpha", "share"), [(0.001995, 0.52, 0.913), (0.005, 1, 0.95)])
-def test_pileup_folds_as_sherpas(norm, alpha, share):
+def test_pileup_folds_as_sherpas(norm, alpha, share, tmp_path):
+    """Sherpa gives each step of its own grid the area at that step's upper end, 1.8 eV too high.
+
+    That moves the channels at the mirror's iridium edge by up to 0.9%, so we are given the same area.
+    """
     from sherpa.astro import ui
 
     need_real_data()
@@ -190,9 +198,24 @@ def test_pileup_folds_as_sherpas(norm, alpha, share):
         "pileup.psffrac": share,
         "pileup.max_ph": 30,
     }
-    (ours,) = result("predict", *PILED, *settings(*(f"{k} = {x}" for k, x in values.items())))[
-        "spectra"
-    ]
+    with fits.open(PILED[0].parent / "arf.fits") as arf:
+        rows, steps = arf[1].data, np.linspace(0, 15, 4097)
+        sampled = rows["SPECRESP"][
+            np.maximum(np.searchsorted(rows["ENERG_LO"], steps[1:], "right") - 1, 0)
+        ]
+        lo, hi = (
+            np.interp(rows[end], steps, np.cumsum([0, *sampled * np.diff(steps)]))
+            for end in ("ENERG_LO", "ENERG_HI")
+        )
+        rows["SPECRESP"] = (hi - lo) / (rows["ENERG_HI"] - rows["ENERG_LO"])
+        arf.writeto(tmp_path / "sampled.arf")
+    (ours,) = result(
+        "predict",
+        *PILED,
+        "--arf",
+        tmp_path / "sampled.arf",
+        *settings(*(f"{k} = {x}" for k, x in values.items())),
+    )["spectra"]
     theirs = ui.get_data().eval_model(ui.get_model())[np.array(ours["channel"]) - 1]
     np.testing.assert_allclose(ours["source"], theirs, 0.005)
 
