@@ -1,4 +1,4 @@
-"""Fits with many parameters or many modes, as command lines. Paths are relative to the data folder."""
+"""Fits with many parameters or many modes, as command lines."""
 
 from pathlib import Path
 
@@ -52,7 +52,7 @@ def free_lines(spectrum: Path, count: int) -> list[object]:
 
 
 def write_calorimeter(file: Path, channels: int = 30_000) -> None:
-    """A response like that of XRISM's Resolve: channels of 0.5 eV, and a core 5 eV wide on a short tail."""
+    """Like XRISM's Resolve: channels of 0.5 eV, and a core 5 eV wide on a short tail."""
     edges = 0.0005 * np.arange(1, channels + 2)
     offsets = np.arange(-80, 20)
     profile = np.exp(-0.5 * (offsets / 4.25) ** 2) + 0.002 * np.exp(offsets / 25) * (offsets < 0)

@@ -20,8 +20,8 @@ def timed(*arguments: object, seed: int = 1) -> str:
     found, wall, megabytes = run("sample", *arguments, seed=seed)
     cpu = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
     return (
-        f"{cpu:.2f} CPU s, {wall:.2f} s, {megabytes:.0f} MB, {len(found['parameters'])} parameters, ESS"
-        f" {least_ess(found):.0f}, {'converged' if found['converged'] else 'not converged'}"
+        f"{cpu:.2f} CPU s, {wall:.2f} s, {megabytes:.0f} MB, ESS {least_ess(found):.0f},"
+        f" {'converged' if found['converged'] else 'not converged'}"
     )
 
 

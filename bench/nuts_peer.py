@@ -20,7 +20,7 @@ WARMUP, DRAWS = 500, 1000
 
 
 def read_problem(arguments: list[str]) -> tuple[Any, Any, Any, Any]:
-    """The bins' edges, the matrix of the rows with counts, those counts, and each bin's sensitivity."""
+    """The edges, the matrix of the rows with counts, those counts, and each bin's sensitivity."""
     value = dict(zip(arguments[1::2], arguments[2::2], strict=True))
     files = [
         word
@@ -105,7 +105,8 @@ def seconds_to_ess(case: dict[str, Any], ess: float) -> float:
     state = begin(0 * mode, WARMUP, rng_key=jax.random.PRNGKey(1))
     advance = jax.jit(step)
     jax.block_until_ready(advance(advance(state)))
-    seconds, draws = [], []
+    seconds = []
+    draws: list[Any] = []
     for count in (WARMUP, DRAWS):
         before, draws = time.process_time(), []
         for _ in range(count):

@@ -5,7 +5,12 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-LAYERS = ["text", "math", "summary", "files", "ogip", "xspec_worker", "library", "model", "graph", "problem", "xcm", "inference", "instrument", "target", "run", "augment", "device", "derived", "general", "sample", "fit", "lines", "simulate", "throughput", "output", "catalog", "population", "mpi", "cli"]
+ORDER = """
+text math summary files ogip xspec_worker library model graph problem xcm inference instrument
+target run augment device derived general sample fit lines simulate throughput output catalog
+population mpi cli
+"""
+LAYERS = ORDER.split()
 # Inference sees only a Target, and the graph knows no channels.
 ONLY = {"inference": {"text", "math", "summary"}, "graph": {"math", "library", "model"}}
 

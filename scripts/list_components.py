@@ -7,8 +7,8 @@ from pathlib import Path
 PROGRAM = Path(__file__).resolve().parent.parent / "build/bin/augspec"
 HEAD = """# The built-in components
 
-`scripts/list_components.py` writes this page. A parameter that you do not `--set` gets the prior or the value shown.
-`augspec models NAME` adds units and limits, and describes XSPEC's other models too.
+`scripts/list_components.py` writes this page. A parameter that you do not `--set` gets the prior
+or the value shown. `augspec models NAME` adds units and limits, and describes XSPEC's other models.
 
 | component | is | parameters |
 |---|---|---|"""

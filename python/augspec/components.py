@@ -20,9 +20,10 @@ def component(
 ) -> Callable[[Function], Function]:
     """A decorator that lets models name a function.
 
-    The function takes the bins' lower and upper edges in keV, as arrays, and then the `parameters`,
-    each of which has a default prior or a fixed value. It returns photons/cm2/s in each bin at a norm
-    of one or, if it is not `additive`, a factor. A `slow` one, of a millisecond or more, is emulated.
+    The function takes the bins' lower and upper edges in keV, as arrays, and then the
+    `parameters`, each of which has a default prior or a fixed value. It returns photons/cm2/s in
+    each bin at a norm of one or, if it is not `additive`, a factor. A `slow` one, of a millisecond
+    or more, is emulated.
     """
 
     def register(function: Function) -> Function:

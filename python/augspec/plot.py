@@ -200,7 +200,7 @@ def overlay(runs: Mapping[str, Posterior]) -> Figure:
 
 
 def population(found: Result) -> Figure:
-    """The population's density with its 90% band, over the histogram of the sources' own medians."""
+    """The population's density with its 90% band, over a histogram of the sources' medians."""
     density = found["density"]
     figure, ((axes,),) = _grid(1, 1, (7, 4))
     at = density["at"]

@@ -65,7 +65,7 @@ class Result:
             named = self["parameters"].items()
             rows = [{"parameter": name, **row} for name, row in named]
         elif "candidates" in self.summary or "runs" in self.summary:
-            rows = self.summary.get("runs", self.summary.get("candidates"))
+            rows = self["runs" if "runs" in self.summary else "candidates"]
         else:
             return vstack([Table({k: x for k, x in s.items() if x}) for s in self["spectra"]])
         return Table([dict(_flat(row)) for row in rows])

@@ -47,7 +47,8 @@ def check_ranks(folder, model, sources, template=(), options=()):
     }
     coverage = [covered(rows, name, truth[f"true_{name}"]).mean() for name in names]
     print(
-        f"{len(names)} parameters: coverage {min(coverage):.3f}-{max(coverage):.3f}, least p {min(p_values.values()):.3f}"
+        f"{len(names)} parameters: coverage {min(coverage):.3f}-{max(coverage):.3f},",
+        f"least p {min(p_values.values()):.3f}",
     )
     assert np.mean(rows["status"] == "ok") > 0.99
     assert min(p_values.values()) > FALSE_ALARM / len(names), p_values

@@ -152,7 +152,7 @@ def test_a_gain_moves_a_line(spectrum):
 
 
 def test_the_posterior_of_a_piled_source_holds_sherpas_fit(tmp_path):
-    """Sherpa's is by chi-square. The posterior has a second mode, in which most photons are lost."""
+    """Sherpa's is by chi-square. In the posterior's second mode most photons are lost."""
     need_real_data()
     run = result(
         "sample",
@@ -177,7 +177,7 @@ def test_the_posterior_of_a_piled_source_holds_sherpas_fit(tmp_path):
 def test_pileup_folds_as_sherpas(norm, alpha, share, tmp_path):
     """Sherpa gives each step of its own grid the area at that step's upper end, 1.8 eV too high.
 
-    That moves the channels at the mirror's iridium edge by up to 0.9%, so we are given the same area.
+    That moves the channels at the iridium edge by up to 0.9%, so we are given the same area.
     """
     from sherpa.astro import ui
 
