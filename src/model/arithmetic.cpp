@@ -21,8 +21,8 @@ class Arithmetic::Parser {
     sum(0);
     if (!trim(rest_).empty()) {
       refuse(
-          "{} is not understood.\nA link takes numbers, parameters, + - * / ^ and functions such "
-          "as sqrt.",
+          "{} is not understood.\nWrite numbers like 0.02 or 2e-2. A link also takes parameters, "
+          "+ - * / ^ and functions such as sqrt.",
           quote(trim(rest_)));
     }
   }

@@ -16,8 +16,8 @@ namespace {
 
 /// Stands in for a mean of zero, and leaves room for its inverse square.
 constexpr double least_mean = 1e-100;
-/// Newton's method doubles its digits, so a step this small leaves none in error.
-constexpr double rate_tolerance = 1e-6;
+/// The peak's curvature is taken before the last of Newton's steps, and so is in error by as much.
+constexpr double rate_tolerance = 1e-9;
 constexpr int most_rate_steps = 60;
 constexpr std::size_t stretch_rows = 128;
 

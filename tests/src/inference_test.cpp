@@ -40,7 +40,7 @@ class PlainTarget : public Target {
 
   double log_likelihood(const Vector& x, Vector* gradient, Matrix* information) override {
     constexpr double step = 1e-4;
-    const Function& f = uses_likeness_ ? likeness : function_;
+    const Function& f = uses_likeness_ && likeness ? likeness : function_;
     const auto slopes = [&](const Vector& at) {
       Vector result(dimension_);
       for (int k = 0; k < dimension_; ++k) {

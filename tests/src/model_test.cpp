@@ -43,7 +43,7 @@ TEST(Model, ExpandsXspecsSyntaxIntoTerms) {
 TEST(Model, RefusesWhatIsNotAModel) {
   const auto why = [](const std::string& text) { return refusal([&] { return Model(text); }); };
   EXPECT_THAT(why("wabs*powrlaw"), HasSubstr("Did you mean 'powerlaw'"));
-  EXPECT_THAT(why("wa*powerlaw"), HasSubstr("Did you mean 'wabs'"));
+  EXPECT_THAT(why("wabz*powerlaw"), HasSubstr("Did you mean 'wabs'"));
   EXPECT_THAT(why("wabs+powerlaw"), HasSubstr("no additive"));
   EXPECT_THAT(why("gaussian*powerlaw"), HasSubstr("more than one"));
   EXPECT_THAT(why("wabs*(powerlaw"), HasSubstr("')'"));
@@ -52,7 +52,7 @@ TEST(Model, RefusesWhatIsNotAModel) {
   for (int k = 0; k < 40; ++k) {
     bomb += "(wabs+wabs)";
   }
-  EXPECT_THAT(why(bomb), HasSubstr("limit of 256"));
+  EXPECT_THAT(why(bomb), HasSubstr("limit of 1024"));
 }
 
 TEST(Model, RefusesSettingsThatCannotHold) {

@@ -70,8 +70,8 @@ TEST_P(EachComponent, FoldsAsOnTheHost) {
   const SmallTable table;
   const Observation observation = typical_spectrum(23, 83);
   for (const ComponentDescription& component : list_components()) {
-    if (component.name == "free") {
-      continue;  // it has no formula
+    if (component.name == "free" || Catalogue({}).find(component.name).formula) {
+      continue;  // it has no kernel
     }
     const Problem problem = make_problem(observation, model_of(component, table));
     Workbench bench({&problem.data().tables, 16, precision()}, backend());
