@@ -65,7 +65,7 @@ def test_a_histogram_of_the_logarithm(tmp_path):
     )
     seen = random.normal(truth, 0.4)[:, None]
     draws = 10 ** stats.truncnorm.rvs(
-        (-2 - seen) / 0.4, (2 - seen) / 0.4, seen, 0.4, (1000, 100), random
+        (-2 - seen) / 0.4, (2 - seen) / 0.4, seen, 0.4, (1000, 100), random_state=random
     )
     command = write_draws(tmp_path / "r_draws.fits", draws, [LOGUNIFORM, 0.01, 100, 0.01, 100])
     found = result(
