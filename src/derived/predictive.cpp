@@ -2,6 +2,7 @@
 
 #include <tbb/parallel_for.h>
 
+#include <Eigen/Cholesky>
 #include <algorithm>
 #include <numbers>
 #include <numeric>
@@ -10,6 +11,7 @@
 #include "kernels/random/normal.hpp"
 #include "src/derived/channels.hpp"
 #include "src/instrument/channel_fold.hpp"
+#include "src/math/matrices.hpp"
 #include "src/math/special.hpp"
 #include "src/problem/coarsen.hpp"
 #include "src/run/engine.hpp"
@@ -88,9 +90,48 @@ void add_replicate_chi_square(kernels::Purpose purpose, double observed, double 
   }
 }
 
+/// An area that is drawn from its prior misses the counts even under the right model. So the
+/// scatter of the predictions joins the noise in one chi-square, whose tail this is.
+double p_value_with_scatter(std::span<const double> observed, std::span<const double> variances,
+                            std::span<const double> means, int fitted) {
+  const auto ranges = std::ssize(observed);
+  Matrix scatter = Eigen::Map<const Matrix>(means.data(), replicates, ranges);
+  Vector residual(ranges);
+  for (Eigen::Index r = 0; r < ranges; ++r) {
+    const double mean = scatter.col(r).mean();
+    const double noise = std::sqrt(variances[r] > 0 ? variances[r] : mean);
+    residual[r] = (observed[r] - mean) / noise;
+    scatter.col(r) = (scatter.col(r).array() - mean) / (noise * std::sqrt(replicates));
+  }
+  // By Woodbury's identity, since a joint fit has more ranges than there are replicates.
+  const Vector along = scatter * residual;
+  const Matrix inner = Matrix::Identity(replicates, replicates) + scatter * scatter.transpose();
+  const double chi_square = residual.squaredNorm() - along.dot(inner.llt().solve(along));
+  return gamma_tail(0.5 * std::max(static_cast<int>(ranges) - fitted, 1),
+                    0.5 * std::max(chi_square, 0.0));
+}
+
+double p_value_of_replicates(std::span<const double> observed, std::span<const double> variances,
+                             std::span<const double> means, std::uint64_t key) {
+  std::vector<double> excess(replicates);
+  for (std::uint32_t range = 0; range < observed.size(); ++range) {
+    const auto own = means.subspan(std::size_t{range} * replicates, replicates);
+    if (variances[range] > 0) {
+      add_replicate_chi_square({.key = key, .index = range}, observed[range], variances[range], own,
+                               excess);
+    } else {
+      kernels::add_replicate_deviance({.key = key, .index = range}, observed[range], own, excess);
+    }
+  }
+  const auto beyond = std::ranges::count_if(excess, [](double x) { return x > 0; });
+  return (static_cast<double>(beyond) +
+          0.5 * static_cast<double>(std::ranges::count(excess, 0.0))) /
+         replicates;
+}
+
 }  // namespace
 
-void check_predictions(const Problem& problem, std::uint64_t key, Posterior& posterior) {
+void check_predictions(const Problem& problem, std::uint64_t key, Posterior& posterior, int cut) {
   const Channels channels(problem);
   const std::vector<double> best = channels.source(
       posterior.values_at(std::ranges::min_element(posterior.cstat) - posterior.cstat.begin()));
@@ -114,20 +155,9 @@ void check_predictions(const Problem& problem, std::uint64_t key, Posterior& pos
   channels.add_backgrounds(mean_rates, range_of, {key}, replicates, means);
   std::ranges::for_each(means, [](double& mean) { mean += 1e-100; });
 
-  std::vector<double> excess(replicates);
-  for (std::uint32_t range = 0; range < observed.size(); ++range) {
-    const auto own = std::span(means).subspan(std::size_t{range} * replicates, replicates);
-    if (variances[range] > 0) {
-      add_replicate_chi_square({.key = key, .index = range}, observed[range], variances[range], own,
-                               excess);
-    } else {
-      kernels::add_replicate_deviance({.key = key, .index = range}, observed[range], own, excess);
-    }
-  }
-  const auto beyond = std::ranges::count_if(excess, [](double x) { return x > 0; });
-  posterior.predictive_p_value =
-      (static_cast<double>(beyond) + 0.5 * static_cast<double>(std::ranges::count(excess, 0.0))) /
-      replicates;
+  const int fitted = static_cast<int>(problem.parameters().size()) - cut;
+  posterior.predictive_p_value = cut > 0 ? p_value_with_scatter(observed, variances, means, fitted)
+                                         : p_value_of_replicates(observed, variances, means, key);
   posterior.external_calls +=
       channels.general_fold() == nullptr ? 0 : channels.general_fold()->external_calls();
 }

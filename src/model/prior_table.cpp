@@ -31,6 +31,16 @@ std::vector<double> numbers_in(std::string line) {
   return numbers;
 }
 
+/// A spreadsheet's errors start as a comment does, but stand where a number was.
+std::string_view without_comment(std::string_view line) {
+  for (const char* error : {"#N/A", "#VALUE!", "#DIV/0!", "#REF!", "#NUM!", "#NAME?"}) {
+    if (line.starts_with(error)) {
+      return line;
+    }
+  }
+  return line.substr(0, line.find('#'));
+}
+
 }  // namespace
 
 PriorTable::PriorTable(std::string_view text, std::filesystem::path file) : file_(std::move(file)) {
@@ -38,7 +48,7 @@ PriorTable::PriorTable(std::string_view text, std::filesystem::path file) : file
   int number = 0;
   for (const std::string_view line : split(text, '\n')) {
     ++number;
-    const std::vector<double> row = numbers_in(std::string(line.substr(0, line.find('#'))));
+    const std::vector<double> row = numbers_in(std::string(without_comment(line)));
     if (row.empty() ||
         (values_.empty() && std::ranges::all_of(row, [](double x) { return std::isnan(x); }))) {
       continue;

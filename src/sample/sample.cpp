@@ -194,7 +194,7 @@ std::vector<Posterior> sample_on(const Engine& engine, std::span<const Source> s
         sample_generally(engine, sources[k], options, sources.size() == 1, posterior);
       }
       check_predictions(problem, source_key(engine.seed(), sources[k].id, Phase::replicates),
-                        posterior);
+                        posterior, cut_parameters(problem));
       find_line_modes(problem, posterior);
       add_ordered(problem, posterior);
       add_verdict(problem, options, posterior);

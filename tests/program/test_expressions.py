@@ -146,6 +146,12 @@ def test_cflux_is_the_flux(spectrum):
     assert np.log10(flux["median"]) == pytest.approx(parameter["median"], abs=1e-3)
 
 
+def test_a_spreadsheets_error_in_a_prior_is_no_comment(spectrum, tmp_path):
+    (tmp_path / "p.csv").write_text("# index, density\n1,1\n#N/A,3\n2,1\n")
+    rule = f"powerlaw.PhoIndex ~ table({tmp_path / 'p.csv'})"
+    assert "line 3" in refusal("fit", spectrum, "--model", "po", "--set", rule)
+
+
 def test_a_prior_from_a_table(spectrum, tmp_path):
     index = np.linspace(1, 2, 201)
     np.savetxt(

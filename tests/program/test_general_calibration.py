@@ -151,7 +151,7 @@ def test_an_uncertain_area(tmp_path):
             tmp_path / "true.arf",
             *model,
             "--exposure",
-            25_000,
+            100_000,
             "--seed",
             k,
             "--out",
@@ -181,6 +181,8 @@ def test_an_uncertain_area(tmp_path):
         coverage[method] = np.mean(
             [covered(rows, name.replace(".", "_"), [x[name] for x in truths]) for name in truths[0]]
         )
+        if method == "pragmatic":
+            assert np.mean(rows["predictive_p_value"] < 0.05) < 0.15
     print(f"median counts {np.median(rows['counts']):.0f}; coverage {coverage}; seconds {seconds}")
     margin = stats.norm.isf(FALSE_ALARM) * np.sqrt(0.09 / sources)
     assert (

@@ -251,6 +251,9 @@ def test_an_uncertain_area_widens_the_posterior(tmp_path):
         if name.startswith("arf.")
     )
     assert pragmatic["log_evidence"] is None and np.isfinite(full["log_evidence"])
+    assert pragmatic["predictive_p_value"] > 0.001
+    common[3] = "wabs*bbody"
+    assert result(*common, "--arf-uncertainty", UNCERTAINTY)["predictive_p_value"] < 1e-6
 
 
 def test_an_uncertainty_for_another_grid_is_refused(spectrum):
