@@ -28,6 +28,13 @@ def timed(*arguments: object, seed: int = 1) -> str:
 def main(shared: Path) -> None:
     data = shared / "data"
     os.chdir(data)
+    for spectra in (40, 80, 160):
+        print(f"{spectra} spectra: {timed(*cases.joint_fit(data, spectra))}", flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        print(f"calorimeter: {timed(*cases.calorimeter_lines(Path(folder)))}", flush=True)
+    print(f"two black bodies: {timed(*cases.two_black_bodies(data))}")
+    print(f"three lines: {timed(*cases.free_lines(data / 'chandra-q1127/q1127_src1.pi', 3))}")
+    # These come last, since a child's peak memory starts at its parent's, and JAX is large.
     for file in sorted(shared.glob("reference/hard/*.json")):
         case = json.loads(file.read_text())
         ours = statistics.median(float(timed(*case["arguments"], seed=k).split()[0]) for k in SEEDS)
@@ -36,12 +43,6 @@ def main(shared: Path) -> None:
             f"{file.stem}: {ours:.2f} CPU s, NUTS {theirs:.1f}, ratio {theirs / ours:.1f}",
             flush=True,
         )
-    for spectra in (40, 80, 160):
-        print(f"{spectra} spectra: {timed(*cases.joint_fit(data, spectra))}", flush=True)
-    with tempfile.TemporaryDirectory() as folder:
-        print(f"calorimeter: {timed(*cases.calorimeter_lines(Path(folder)))}", flush=True)
-    print(f"two black bodies: {timed(*cases.two_black_bodies(data))}")
-    print(f"three lines: {timed(*cases.free_lines(data / 'chandra-q1127/q1127_src1.pi', 3))}")
 
 
 if __name__ == "__main__":

@@ -46,7 +46,7 @@ def test_the_predictive_p_value_tells_a_wrong_model(spectrum):
     def p_value(model):
         return result("sample", spectrum, "--model", model, "--seed", 1)["predictive_p_value"]
 
-    assert p_value("wabs*powerlaw") > 0  # false alarms: 1 in 257
+    assert 0.02 < p_value("wabs*powerlaw") < 0.98  # false alarms: under 1 in 25 spectra
     assert p_value("bbody") == 0
 
 
