@@ -25,13 +25,14 @@ def timed(*arguments: object, seed: int = 1) -> str:
     )
 
 
-def main(shared: Path) -> None:
+def main(shared: Path, calorimeter: bool) -> None:
     data = shared / "data"
     os.chdir(data)
     for spectra in (40, 80, 160):
         print(f"{spectra} spectra: {timed(*cases.joint_fit(data, spectra))}", flush=True)
-    with tempfile.TemporaryDirectory() as folder:
-        print(f"calorimeter: {timed(*cases.calorimeter_lines(Path(folder)))}", flush=True)
+    if calorimeter:
+        with tempfile.TemporaryDirectory() as folder:
+            print(f"calorimeter: {timed(*cases.calorimeter_lines(Path(folder)))}", flush=True)
     print(f"two black bodies: {timed(*cases.two_black_bodies(data))}")
     print(f"three lines: {timed(*cases.free_lines(data / 'chandra-q1127/q1127_src1.pi', 3))}")
     # These come last, since a child's peak memory starts at its parent's, and JAX is large.
@@ -46,4 +47,4 @@ def main(shared: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]).resolve())
+    main(Path(sys.argv[1]).resolve(), "--calorimeter" in sys.argv[2:])
