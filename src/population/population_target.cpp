@@ -15,6 +15,8 @@ constexpr int quantile_nodes = 128, even_nodes = 48;
 constexpr std::size_t most_pooled_draws = 200'000;
 /// The prior of a normal's sd is uniform between these shares of the range.
 constexpr double least_sd = 1e-3, most_sd = 1;
+/// The square of a smaller likelihood could round to zero.
+constexpr double least_likelihood = 1e-100;
 
 /// The segment that holds a value, and how far along it that lies.
 std::pair<int, double> place_among(const std::vector<double>& nodes, double value) {
@@ -48,16 +50,23 @@ PopulationTarget::PopulationTarget(const KeptDraws& draws, const PopulationOptio
 
   for (std::size_t source = 0; source < draws.ids.size(); ++source) {
     std::vector<double> sums(nodes.size());
+    std::vector<double> squares(nodes.size());
     for (std::size_t k = source * draws.each; k < (source + 1) * draws.each; ++k) {
       const auto [segment, along] = place_among(nodes, draws.values[k]);
-      sums[segment] += draws.weights[k] * (is_histogram() ? 1 : 1 - along);
-      sums[segment + 1] += draws.weights[k] * (is_histogram() ? 0 : along);
+      const double weight = draws.weights[k];
+      const double upper = is_histogram() ? 0 : along;
+      sums[segment] += weight * (1 - upper);
+      sums[segment + 1] += weight * upper;
+      squares[segment] += weight * weight * (1 - upper);
+      squares[segment + 1] += weight * weight * upper;
     }
     const auto is_used = [](double sum) { return sum > 0; };
     const auto first = std::ranges::find_if(sums, is_used);
     reduced->firsts.push_back(static_cast<int>(first - sums.begin()));
-    reduced->weights.insert(reduced->weights.end(), first,
-                            std::find_if(sums.rbegin(), sums.rend(), is_used).base());
+    const auto end = std::find_if(sums.rbegin(), sums.rend(), is_used).base();
+    reduced->weights.insert(reduced->weights.end(), first, end);
+    reduced->squares.insert(reduced->squares.end(), squares.begin() + (first - sums.begin()),
+                            squares.begin() + (end - sums.begin()));
     reduced->offsets.push_back(reduced->weights.size());
   }
   shared_ = reduced;
@@ -115,19 +124,35 @@ double PopulationTarget::source_likelihood(std::size_t source, const Vector& hei
   return kernels::dot(weights_of(source), heights.data() + shared_->firsts[source]) + 1e-300;
 }
 
+/// The logarithm of a mean over draws is low by half of the mean's relative variance. That favours
+/// a wide population, by as much for a million sources as for a hundred, so it is added back.
 double PopulationTarget::log_likelihood(const Vector& x, Vector* gradient, Matrix* information) {
   constexpr double step = 1e-6;
   const Vector heights = heights_at(x);
   const std::size_t sources = shared_->firsts.size();
   std::vector<double> likelihoods(sources);
   Vector by_height = Vector::Zero(heights.size());
+  const Vector squared_heights = heights.cwiseAbs2();
+  Vector by_square = Vector::Zero(heights.size());
+  double correction = 0;
   for (std::size_t s = 0; s < sources; ++s) {
+    const int first = shared_->firsts[s];
+    const auto squares =
+        std::span(shared_->squares).subspan(shared_->offsets[s], weights_of(s).size());
     likelihoods[s] = source_likelihood(s, heights);
+    const double inverse = 1 / likelihoods[s];
+    const double variance =
+        kernels::dot(squares, squared_heights.data() + first) * inverse * inverse;
+    // One draw with all the weight gives a variance of one. More is an artefact of the grid.
+    const bool is_capped = likelihoods[s] < least_likelihood || variance >= 1;
+    correction += is_capped ? 0.5 : 0.5 * variance;
     if (gradient != nullptr) {
-      kernels::add_multiple(by_height.data() + shared_->firsts[s], 1 / likelihoods[s],
-                            weights_of(s));
+      kernels::add_multiple(by_height.data() + first,
+                            is_capped ? inverse : inverse * (1 - variance), weights_of(s));
+      kernels::add_multiple(by_square.data() + first, is_capped ? 0 : inverse * inverse, squares);
     }
   }
+  by_height += by_square.cwiseProduct(heights);
   Matrix scores(information == nullptr ? 0 : sources, x.size());
   for (int k = 0; k < x.size() && gradient != nullptr; ++k) {
     const Vector offset = step * Vector::Unit(x.size(), k);
@@ -141,7 +166,7 @@ double PopulationTarget::log_likelihood(const Vector& x, Vector* gradient, Matri
   if (information != nullptr) {
     *information = multiply(scores.transpose(), scores);
   }
-  return kernels::sum_of_logs(likelihoods, std::vector<double>(sources, 1).data());
+  return correction + kernels::sum_of_logs(likelihoods, std::vector<double>(sources, 1).data());
 }
 
 }  // namespace augspec

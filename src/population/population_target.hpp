@@ -37,6 +37,7 @@ class PopulationTarget : public Target {
     std::vector<int> firsts;    ///< By source: the first shape that it has a weight for.
     std::vector<std::size_t> offsets = {0};
     std::vector<float> weights;
+    std::vector<float> squares;     ///< The same sums, of the draws' squared weights.
     double centre = 0, spread = 1;  ///< Of all the draws.
   };
 

@@ -36,6 +36,13 @@ def noisy_sources(random, truth, error, kept=200):
     return random.normal(mean[:, None], variance**0.5, (len(truth), kept)), priors
 
 
+def test_few_kept_draws_do_not_widen_a_large_population(tmp_path):
+    random = np.random.default_rng(3)
+    draws, priors = noisy_sources(random, random.normal(1.9, 0.25, 20_000), 0.5, kept=100)
+    sd = result(*write_draws(tmp_path / "r_draws.fits", draws, priors))["parameters"]["sd"]
+    assert sd["mean"] == pytest.approx(0.25, abs=3.3 * sd["sd"])
+
+
 def test_a_normal_population_and_its_shrunken_sources(tmp_path):
     random = np.random.default_rng(1)
     truth = random.normal(1.9, 0.25, 2000)
