@@ -2,7 +2,6 @@
 
 #include <tbb/parallel_for.h>
 
-#include <Eigen/Cholesky>
 #include <algorithm>
 #include <numbers>
 #include <numeric>
@@ -105,8 +104,9 @@ double p_value_with_scatter(std::span<const double> observed, std::span<const do
   }
   // By Woodbury's identity, since a joint fit has more ranges than there are replicates.
   const Vector along = scatter * residual;
-  const Matrix inner = Matrix::Identity(replicates, replicates) + scatter * scatter.transpose();
-  const double chi_square = residual.squaredNorm() - along.dot(inner.llt().solve(along));
+  const Matrix inner =
+      Matrix::Identity(replicates, replicates) + multiply(scatter, scatter.transpose());
+  const double chi_square = residual.squaredNorm() - along.dot(solve_positive(inner, along));
   return gamma_tail(0.5 * std::max(static_cast<int>(ranges) - fitted, 1),
                     0.5 * std::max(chi_square, 0.0));
 }
