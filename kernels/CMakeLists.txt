@@ -22,7 +22,8 @@ target_include_directories(augspec_cpu SYSTEM PRIVATE ${HWY_INCLUDE_DIRS})
 target_compile_definitions(augspec_cpu PRIVATE NDEBUG)  # Highway's assertions need its library
 
 if(AUGSPEC_HAS_CUDA)
-  add_library(augspec_cuda MODULE cuda/steps.cu cuda/precise_fold.cu cuda/sparse_fold.cu)
+  add_library(augspec_cuda MODULE cuda/steps.cu cuda/fused.cu cuda/precise_fold.cu
+    cuda/sparse_fold.cu cuda/transfer.cu)
   augspec_sources(augspec_cuda cuda)
   set_target_properties(augspec_cuda PROPERTIES
     LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib/augspec

@@ -1,4 +1,4 @@
-// The names and sizes of a problem's arrays, from which every back end lays out its memory.
+// The sizes of a problem's arrays, from which every back end lays out its memory.
 #pragma once
 
 #include <cstddef>
@@ -40,102 +40,140 @@ class Carver {
   std::size_t used_ = 0;
 };
 
-inline int dimension_of(const Member& member) {
-  return static_cast<int>(member.tables->coordinates.size());
+inline int dimension_of(const Setup& setup) {
+  return static_cast<int>(setup.tables->coordinates.size());
 }
 
 /// The doubles in one iteration's record.
-inline std::size_t draw_size(const Member& member) {
-  return static_cast<std::size_t>(statistic_entries + 2 * dimension_of(member) +
-                                  member.tables->continuum_nodes) *
-         member.lanes;
+inline std::size_t draw_size(const Setup& setup) {
+  return static_cast<std::size_t>(statistic_entries + 2 * dimension_of(setup) +
+                                  setup.tables->continuum_nodes) *
+         setup.lanes;
 }
 
-/// The doubles in the two blocks of draws.
-inline std::size_t draw_buffer_size(const Member& member) {
-  return member.records ? draw_size(member) * 2 * draws_per_block : 0;
+/// The doubles in the two chunks of draws.
+inline std::size_t draw_buffer_size(const Setup& setup) {
+  return setup.records ? draw_size(setup) * 2 * draws_per_chunk : 0;
 }
 
-/// Calls `visit(field, entries)` for each of the mailbox's fields.
+/// Calls `visit(field, entries)` for each of the chain state's fields.
 template <class Visit>
-void for_each_field(Mailbox& mail, const Member& member, Visit&& visit) {
-  visit(mail.position, dimension_of(member));
-  visit(mail.value, dimension_of(member));
-  visit(mail.score, score_entries);
-  visit(mail.log_weight, 1);
-  visit(mail.tally, tallies * tally_entries);
+void for_each_field(ChainState& state, const Setup& setup, Visit&& visit) {
+  visit(state.position, dimension_of(setup));
+  visit(state.value, dimension_of(setup));
+  visit(state.score, score_entries);
+  visit(state.log_weight, 1);
+  visit(state.tally, tallies * tally_entries);
 }
 
-inline Mailbox carve_mailbox(const Member& member, Carver& memory) {
-  Mailbox mail;
-  mail.control = memory.take<Control>(1);
-  mail.warps = memory.take<Warp>(dimension_of(member));
-  mail.proposals =
-      memory.take<double>(std::size_t{max_proposals} * Mixture<double>::size(dimension_of(member)));
-  for_each_field(mail, member,
-                 [&](auto& field, int entries) { memory.carve(field, entries, member.lanes); });
-  return mail;
+inline ChainState carve_state(const Setup& setup, Carver& memory) {
+  ChainState state;
+  state.control = memory.take<Control>(1);
+  state.warps = memory.take<Warp>(dimension_of(setup));
+  state.proposals =
+      memory.take<double>(std::size_t{max_proposals} * Mixture<double>::size(dimension_of(setup)));
+  for_each_field(state, setup,
+                 [&](auto& field, int entries) { memory.carve(field, entries, setup.lanes); });
+  return state;
 }
 
-/// Calls `visit(name, field, entries)` for each array that stays with the back end.
+/// How many there are of the things that a problem's arrays go by.
+struct Extents {
+  explicit Extents(const Tables& tables)
+      : parameters(size(tables.coordinates)),
+        slots(parameters + size(tables.fixed)),
+        terms(size(tables.terms)),
+        bins(size(tables.wide.bins)),
+        cells(tables.cells()),
+        rows((size(tables.strip_runs) - 1) * strip_rows),
+        groups(size(tables.wide.groups)),
+        candidates(size(tables.candidates)),
+        fields(size(tables.fields)),
+        nodes(fields == 0 ? 0 : tables.fields.back().first_node + tables.fields.back().nodes) {}
+
+  int parameters, slots, terms, bins, cells, rows, groups, candidates, fields, nodes;
+
+ private:
+  static int size(const auto& items) { return static_cast<int>(items.size()); }
+};
+
+/// What an array must hold at first. The largest are written before they are read, and a warm-up
+/// touches little of them.
+enum class Start { zeros, anything };
+
+/// Calls `visit(field, entries, start)` for each array that stays with the back end.
 template <class T, class Visit>
-void for_each_field(Unit<T>& unit, const Member& member, Visit&& visit) {
-  const Tables& tables = *member.tables;
-  const auto size = [](const auto& items) { return static_cast<int>(items.size()); };
-  const int n = dimension_of(member);
-  const int terms = size(tables.terms);
-  const int rows = (size(tables.block_runs) - 1) * block_rows;
-  visit("trial_position", unit.trial_position, n);
-  visit("trial_value", unit.trial_value, n);
-  visit("trial_score", unit.trial_score, score_entries);
-  visit("spare_position", unit.spare_position, n);
-  visit("spare_value", unit.spare_value, n);
-  visit("spare_score", unit.spare_score, score_entries);
-  visit("move", unit.move, move_entries);
-  visit("by_axis", unit.by_axis, n + 1);
-  visit("by_part", unit.by_part, most_mixture_parts(n));
-  visit("term_shift", unit.term_shift, terms);
-  visit("term_sum", unit.term_sum, terms);
-  visit("term_scale", unit.term_scale, terms);
-  visit("term_log_scale", unit.term_log_scale, terms);
-  visit("argument", unit.argument, 2 * (n + size(tables.fixed)));
-  visit("shape_factor", unit.shape.factor, tables.cells());
-  visit("shape_exponent", unit.shape.exponent, tables.cells());
-  visit("last_factor", unit.last_factor.factor, size(tables.wide.bins));
-  visit("last_exponent", unit.last_factor.exponent, size(tables.wide.bins));
-  visit("photons", unit.photons, tables.cells());
-  visit("flux", unit.flux, size(tables.wide.bins));
-  visit("current_source", unit.current_source, rows);
-  visit("trial_source", unit.trial_source, rows);
-  visit("spare_source", unit.spare_source,
-        member.reduced == nullptr && tables.scans.empty() ? 0 : rows);
-  visit("rate", unit.rate, size(tables.wide.groups));
-  visit("trial_rate", unit.trial_rate, size(tables.wide.groups));
-  visit("source_counts", unit.source_counts, rows);
+void for_each_array(Unit<T>& unit, const Setup& setup, Visit&& visit) {
+  const Extents n(*setup.tables);
+  const auto zeroed = [&](int entries, auto&... fields) {
+    (visit(fields, entries, Start::zeros), ...);
+  };
+  const auto unset = [&](int entries, auto&... fields) {
+    (visit(fields, entries, Start::anything), ...);
+  };
+  const bool scans = !setup.tables->scans.empty();
 
-  const int parts = member.augmented || !tables.scans.empty() ? tables.cells() : 0;
-  visit("emission_factor", unit.emission.factor, parts);
-  visit("emission_exponent", unit.emission.exponent, parts);
-  visit("gain", unit.gain, parts);
-  visit("transmission", unit.transmission, parts);
-  const int cells = member.augmented ? tables.cells() : 0;
-  const int bins = member.augmented ? size(tables.wide.bins) : 0;
-  visit("detected", unit.detected, bins);
-  visit("running_sum", unit.running_sum, bins);
-  visit("term_counts", unit.term_counts, cells);
-  visit("absorbed", unit.absorbed, cells);
-  visit("term_facts", unit.term_facts, terms * term_facts);
-  visit("term_strength", unit.term_strength, terms);
-  visit("scan_weights", unit.scan_weights, size(tables.candidates));
-  const int nodes =
-      tables.fields.empty() ? 0 : tables.fields.back().first_node + tables.fields.back().nodes;
-  visit("node_value", unit.node_value, nodes);
-  visit("node_counts", unit.node_counts, nodes);
-  visit("node_exposure", unit.node_exposure, nodes);
-  visit("field_step", unit.field_step, size(tables.fields));
-  visit("field_prior", unit.field_prior, size(tables.fields));
-  visit("newton", unit.newton, member.maximises ? NewtonSpace::entries(n) : 0);
-  visit("imputed_sums", unit.imputed_sums, member.maximises ? rows + bins + 2 * cells : 0);
+  MetropolisArrays& moves = unit;
+  zeroed(n.parameters, moves.trial_position, moves.trial_value, moves.spare_position,
+         moves.spare_value);
+  zeroed(score_entries, moves.trial_score, moves.spare_score);
+  zeroed(move_entries, moves.move);
+  zeroed(n.parameters + 1, moves.by_axis);
+  zeroed(most_mixture_parts(n.parameters), moves.by_part);
+
+  TermArrays& terms = unit;
+  zeroed(n.terms, terms.term_shift, terms.term_sum, terms.term_scale, terms.term_log_scale);
+  zeroed(n.terms * term_facts, terms.term_facts);
+
+  FoldArrays<T>& fold = unit;
+  zeroed(2 * n.slots, fold.argument);
+  unset(n.cells, fold.shape.factor, fold.shape.exponent, fold.photons);
+  unset(n.bins, fold.last_factor.factor, fold.last_factor.exponent, fold.flux);
+  unset(std::is_same_v<T, double> ? n.bins : 0, fold.flux_pairs);
+  zeroed(n.rows, fold.current_source);
+  unset(n.rows, fold.trial_source);
+  unset(setup.reduced != nullptr || scans ? n.rows : 0, fold.spare_source);
+
+  BackgroundArrays<T>& background = unit;
+  zeroed(n.groups, background.rate, background.trial_rate);
+  visit(background.source_counts, n.rows,
+        setup.records || setup.augmented ? Start::zeros : Start::anything);
+
+  AugmentedArrays<T>& levels = unit;
+  zeroed(setup.augmented || scans ? n.cells : 0, levels.emission.factor, levels.emission.exponent,
+         levels.gain, levels.transmission);
+  zeroed(setup.augmented ? n.bins : 0, levels.detected, levels.running_sum);
+  zeroed(setup.augmented ? n.cells : 0, levels.term_counts, levels.absorbed);
+  zeroed(setup.maximises ? n.rows + n.bins + 2 * n.cells : 0, levels.imputed_sums);
+
+  ScanArrays& scan = unit;
+  zeroed(n.terms, scan.term_strength);
+  zeroed(n.candidates, scan.scan_weights);
+
+  MarkovFieldArrays& field = unit;
+  zeroed(n.nodes, field.node_value, field.node_counts, field.node_exposure);
+  zeroed(n.fields, field.field_step, field.field_prior);
+
+  ModeFinderArrays& finder = unit;
+  zeroed(setup.maximises ? NewtonSpace::entries(n.parameters) : 0, finder.newton);
+  zeroed(setup.maximises ? 1 : 0, finder.remaining_gain);
+}
+
+/// Calls `visit(field, entries)` for the array of that name.
+template <class T, class Visit>
+void with_array(Unit<T>& unit, const Setup& setup, ArrayName name, Visit&& visit) {
+  Arrays named;
+  int before = 0;  // how many arrays come before it
+  bool found = false;
+  for_each_array(named, setup, [&](const Field<double>& field, int, Start) {
+    found = found || &field == &(named.*name);
+    before += found ? 0 : 1;
+  });
+  for_each_array(unit, setup, [&](auto field, int entries, Start) {
+    if (before-- == 0) {
+      visit(field, entries);
+    }
+  });
 }
 
 /// Points a unit at constant data, of which `place` makes the views.
@@ -145,23 +183,22 @@ void attach(Unit<T>& unit, const Tables& tables, Place&& place) {
   static_cast<Numbers<View, T>&>(unit) = view_of(tables.numbers<T>(), place);
 }
 
-/// A unit of `lanes` lanes with its arrays in `memory`. Constant data, the mailbox and the draws
-/// are left to the caller.
+/// A unit of `lanes` lanes with its arrays in `memory`. Constant data, the chain state and the
+/// draws are left to the caller.
 template <class T>
-Unit<T> carve_unit(const Member& member, int lanes, Carver& memory) {
+Unit<T> carve_unit(const Setup& setup, int lanes, Carver& memory) {
   Unit<T> unit;
-  unit.key = member.key;
+  unit.key = setup.key;
   unit.lanes = lanes;
-  for_each_field(unit, member, [&](std::string_view, auto& field, int entries) {
-    memory.carve(field, entries, lanes);
-  });
+  for_each_array(unit, setup,
+                 [&](auto& field, int entries, Start) { memory.carve(field, entries, lanes); });
   return unit;
 }
 
-/// Calls `visit` with a zero of the member's working type.
+/// Calls `visit` with a zero of the problem's working type.
 template <class Visit>
-decltype(auto) with_precision(const Member& member, Visit&& visit) {
-  return member.precision == Precision::single ? visit(0.0F) : visit(0.0);
+decltype(auto) with_precision(const Setup& setup, Visit&& visit) {
+  return setup.precision == Precision::single ? visit(0.0F) : visit(0.0);
 }
 
 }  // namespace augspec::kernels

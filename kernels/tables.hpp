@@ -35,7 +35,7 @@ struct Tables : Structure<Owned> {
 template <class Place>
 Structure<View> view_of(const Tables& from, Place&& place) {
   Structure<View> view = {place(from.coordinates), place(from.fixed),      place(from.factors),
-                          place(from.terms),       place(from.block_runs), place(from.runs),
+                          place(from.terms),       place(from.strip_runs), place(from.runs),
                           place(from.matrix),      place(from.checks),     place(from.scans),
                           place(from.candidates),  place(from.hits),       place(from.peak_entries),
                           place(from.fields),      from.continuum_nodes,   from.terms_per_grid,

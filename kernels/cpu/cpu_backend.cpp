@@ -52,18 +52,9 @@ Memory allocate(const Carve& carve, bool zeroed) {
   return memory;
 }
 
-/// The largest arrays are written before they are read, and a warm-up touches little of them.
-bool starts_at_zero(std::string_view field, const Member& member) {
-  if (field == "source_counts") {
-    return member.records || member.augmented;
-  }
-  return !field.starts_with("shape_") && !field.starts_with("last_") && field != "photons" &&
-         field != "flux" && field != "trial_source" && field != "spare_source";
-}
-
 struct Resident {
-  Member member;
-  Mailbox mail;
+  Setup setup;
+  ChainState state;
   double* draws = nullptr;
   Memory memory;
   std::size_t first_tile = 0;
@@ -78,48 +69,48 @@ struct Tile {
 
 class CpuBatch : public Batch {
  public:
-  CpuBatch(std::span<const Member> members, CpuArithmetic arithmetic, InstructionSet set)
+  CpuBatch(std::span<const Setup> setups, CpuArithmetic arithmetic, InstructionSet set)
       : arithmetic_(arithmetic), set_(set) {
-    for (const Member& member : members) {
+    for (const Setup& setup : setups) {
       Resident& resident = residents_.emplace_back();
-      resident.member = member;
+      resident.setup = setup;
       if (arithmetic == CpuArithmetic::scalar) {
-        resident.member.precision = Precision::wide;
+        resident.setup.precision = Precision::wide;
       }
       resident.first_tile = tiles_.size();
       resident.memory = allocate(
           [&](Carver& memory) {
-            resident.mail = carve_mailbox(member, memory);
-            resident.draws = memory.take<double>(draw_buffer_size(member));
+            resident.state = carve_state(setup, memory);
+            resident.draws = memory.take<double>(draw_buffer_size(setup));
           },
           true);
-      *resident.mail.control = Control{};
-      for (int lane = 0; lane < member.lanes; lane += tile_lanes) {
+      *resident.state.control = Control{};
+      for (int lane = 0; lane < setup.lanes; lane += tile_lanes) {
         tiles_.push_back({residents_.size() - 1, lane, {}, {}, {}});
       }
     }
     tbb::parallel_for(std::size_t{0}, tiles_.size(), [&](std::size_t k) { furnish(tiles_[k]); });
   }
 
-  Mailbox mailbox(int member) override { return residents_[member].mail; }
+  ChainState state_of(int problem) override { return residents_[problem].state; }
 
   bool run(const Program& program, std::span<const Order> orders,
            const std::atomic<bool>* interrupt) override {
     int longest = 0;
     for (std::size_t m = 0; m < orders.size(); ++m) {
-      residents_[m].mail.control->started_at = residents_[m].mail.control->iteration;
+      residents_[m].state.control->started_at = residents_[m].state.control->iteration;
       longest = std::max(longest, orders[m].iterations);
     }
     const auto interrupted = [&] { return interrupt != nullptr && interrupt->load(); };
-    for (int done = 0; done < longest; done += draws_per_block) {
-      const auto block = [&](std::size_t m) {
-        return iterations_in_block(orders[m].iterations, done / draws_per_block);
+    for (int done = 0; done < longest; done += draws_per_chunk) {
+      const auto chunk = [&](std::size_t m) {
+        return iterations_in_chunk(orders[m].iterations, done / draws_per_chunk);
       };
       tbb::parallel_for(std::size_t{0}, tiles_.size(), [&](std::size_t k) {
         [[maybe_unused]] const FlushSubnormals flush;
         const Tile& tile = tiles_[k];
-        for (int i = 0; i < block(tile.resident) && !interrupted(); ++i) {
-          iterate(program, tile, residents_[tile.resident].mail.control->iteration + i);
+        for (int i = 0; i < chunk(tile.resident) && !interrupted(); ++i) {
+          iterate(program, tile, residents_[tile.resident].state.control->iteration + i);
         }
       });
       if (interrupted()) {
@@ -127,28 +118,28 @@ class CpuBatch : public Batch {
       }
       for (std::size_t m = 0; m < orders.size(); ++m) {
         const Resident& resident = residents_[m];
-        resident.mail.control->iteration += block(m);
+        resident.state.control->iteration += chunk(m);
         if (program.records() && orders[m].draws != nullptr) {
-          const std::size_t size = draw_size(resident.member);
-          const double* first = resident.draws + done % (2 * draws_per_block) * size;
-          orders[m].draws->insert(orders[m].draws->end(), first, first + block(m) * size);
+          const std::size_t size = draw_size(resident.setup);
+          const double* first = resident.draws + done % (2 * draws_per_chunk) * size;
+          orders[m].draws->insert(orders[m].draws->end(), first, first + chunk(m) * size);
         }
       }
     }
     return true;
   }
 
-  std::vector<double> read(int member, std::string_view field) override {
+  std::vector<double> read(int problem, ArrayName array) override {
     std::vector<double> values;
-    for_each_row(member, field, [&](const auto* row, std::size_t index, std::size_t size) {
+    for_each_row(problem, array, [&](const auto* row, std::size_t index, std::size_t size) {
       values.resize(size);
       std::copy_n(row, tile_lanes, &values[index]);
     });
     return values;
   }
 
-  void write(int member, std::string_view field, std::span<const double> values) override {
-    for_each_row(member, field, [&](auto* row, std::size_t index, std::size_t) {
+  void write(int problem, ArrayName array, std::span<const double> values) override {
+    for_each_row(problem, array, [&](auto* row, std::size_t index, std::size_t) {
       if (index < values.size()) {
         std::copy_n(&values[index], tile_lanes, row);
       }
@@ -158,25 +149,24 @@ class CpuBatch : public Batch {
  private:
   void furnish(Tile& tile) {
     const Resident& resident = residents_[tile.resident];
-    with_precision(resident.member, [&]<class T>(T) {
+    with_precision(resident.setup, [&]<class T>(T) {
       Unit<T> unit;
       tile.memory = allocate(
-          [&](Carver& memory) { unit = carve_unit<T>(resident.member, tile_lanes, memory); },
-          false);
-      for_each_field(unit, resident.member, [&](std::string_view name, auto field, int entries) {
-        if (starts_at_zero(name, resident.member)) {
+          [&](Carver& memory) { unit = carve_unit<T>(resident.setup, tile_lanes, memory); }, false);
+      for_each_array(unit, resident.setup, [&](auto field, int entries, Start start) {
+        if (start == Start::zeros) {
           std::fill_n(field.data, std::size_t{tile_lanes} * entries, 0);
         }
       });
       unit.first_chain = tile.first_lane;
-      unit.mail = resident.mail;
-      for_each_field(unit.mail, resident.member,
+      unit.state = resident.state;
+      for_each_field(unit.state, resident.setup,
                      [&](auto& field, int) { field.data += tile.first_lane; });
-      unit.draws = {resident.draws + tile.first_lane, resident.member.lanes};
-      attach(unit, *resident.member.tables, InPlace{});
+      unit.draws = {resident.draws + tile.first_lane, resident.setup.lanes};
+      attach(unit, *resident.setup.tables, InPlace{});
       tile.unit = unit;
-      if (resident.member.reduced != nullptr) {
-        attach(unit, *resident.member.reduced, InPlace{});
+      if (resident.setup.reduced != nullptr) {
+        attach(unit, *resident.setup.reduced, InPlace{});
         tile.reduced = unit;
       }
     });
@@ -202,16 +192,16 @@ class CpuBatch : public Batch {
 
   /// Calls `visit(a tile's lanes of one entry, their index in [entry][lane], that array's size)`.
   template <class Visit>
-  void for_each_row(int number, std::string_view wanted, const Visit& visit) {
+  void for_each_row(int number, ArrayName array, const Visit& visit) {
     const Resident& resident = residents_[number];
-    const std::size_t lanes = resident.member.lanes;
+    const std::size_t lanes = resident.setup.lanes;
     for (std::size_t first = 0; first < lanes; first += tile_lanes) {
-      const auto visit_field = [&](std::string_view name, auto field, int entries) {
-        for (int entry = 0; entry < (name == wanted ? entries : 0); ++entry) {
+      const auto visit_field = [&](auto field, int entries) {
+        for (int entry = 0; entry < entries; ++entry) {
           visit(&field(entry, 0), entry * lanes + first, entries * lanes);
         }
       };
-      std::visit([&](auto& unit) { for_each_field(unit, resident.member, visit_field); },
+      std::visit([&](auto& unit) { with_array(unit, resident.setup, array, visit_field); },
                  tiles_[resident.first_tile + first / tile_lanes].unit);
     }
   }
@@ -240,10 +230,10 @@ class CpuBackend : public Backend {
     }
     return std::array{"NEON", "AVX2", "AVX-512"}.at(static_cast<int>(set_));
   }
-  [[nodiscard]] std::size_t batch_size(std::span<const Member>) const override { return 1; }
+  [[nodiscard]] std::size_t batch_size(std::span<const Setup>) const override { return 1; }
   [[nodiscard]] bool concurrent() const override { return true; }
-  [[nodiscard]] std::unique_ptr<Batch> make_batch(std::span<const Member> members) const override {
-    return std::make_unique<CpuBatch>(members, arithmetic_, set_);
+  [[nodiscard]] std::unique_ptr<Batch> make_batch(std::span<const Setup> setups) const override {
+    return std::make_unique<CpuBatch>(setups, arithmetic_, set_);
   }
 
  private:

@@ -21,23 +21,23 @@ struct PackDealer {
   template <class Team, class T>
   static AUGSPEC_PACK void deal_one_by_one(const Team& team, const Unit<T>& unit, int row) {
     constexpr int count = PackLanes<T>::count;
-    const Reach reach = reach_of(unit, row / block_rows);
+    const Reach reach = reach_of(unit, row / strip_rows);
     const int lane = team.lane / count * count;
     if (team.lane + PackLanes<double>::count != lane + count || reach.end == reach.begin) {
       return;
     }
     const Pack<T> total = accumulate(unit, row, lane);
     const Pack<T> counts = where(total > 0, PackLanes<T>::load(&unit.source_counts(row, lane)), 0);
-    for (std::uint32_t block = 0; any(counts > 2.0 * block); ++block) {
+    for (std::uint32_t round = 0; any(counts > 2.0 * round); ++round) {
       T uniforms[2][count];
       for (int first = 0; first < count; first += PackLanes<double>::count) {
         Stream<Pack<double>> stream = team.stream(row);
         stream.purpose.chain += lane + first - team.lane;
-        const Uniforms<Pack<double>> pair = stream[block];
+        const Uniforms<Pack<double>> pair = stream[round];
         PackLanes<double>::store(&uniforms[0][first], pair.first);
         PackLanes<double>::store(&uniforms[1][first], pair.second);
       }
-      place(unit, lane, reach, total, uniforms, counts - 2.0 * block);
+      place(unit, lane, reach, total, uniforms, counts - 2.0 * round);
     }
   }
 
@@ -45,16 +45,16 @@ struct PackDealer {
   /// Fills `running_sum` over the row's reach, and returns its last value.
   template <class T>
   static AUGSPEC_PACK Pack<T> accumulate(const Unit<T>& unit, int row, int lane) {
-    const int block = row / block_rows;
+    const int strip = row / strip_rows;
     Pack<T> sum(0);
-    int bin = reach_of(unit, block).begin;
-    for (int number = unit.block_runs[block]; number < unit.block_runs[block + 1]; ++number) {
+    int bin = reach_of(unit, strip).begin;
+    for (int number = unit.strip_runs[strip]; number < unit.strip_runs[strip + 1]; ++number) {
       const Run run = unit.runs[number];
-      const float* entry = unit.matrix.data + run.offset * block_rows + row % block_rows;
+      const float* entry = unit.matrix.data + run.offset * strip_rows + row % strip_rows;
       for (; bin < run.first_bin; ++bin) {
         PackLanes<T>::store(&unit.running_sum(bin, lane), sum);
       }
-      for (; bin < run.first_bin + run.bins; ++bin, entry += block_rows) {
+      for (; bin < run.first_bin + run.bins; ++bin, entry += strip_rows) {
         sum = mul_add(Pack<T>(*entry), PackLanes<T>::load(&unit.flux(bin, lane)), sum);
         PackLanes<T>::store(&unit.running_sum(bin, lane), sum);
       }

@@ -3,15 +3,20 @@
 #include <algorithm>
 #include <map>
 
-#include "kernels/cuda/residence.hpp"
+#include "kernels/cuda/run_plan.hpp"
 
 namespace augspec::kernels::cuda {
 namespace {
 
+/// Building a graph costs about as much as launching its kernels a few times.
+constexpr int fewest_iterations_for_graph = 4;
+/// Graphs are kept for each program and number of running problems, but no more than this many.
+constexpr std::size_t most_graphs = 64;
+
 class CudaBatch : public Batch {
  public:
-  CudaBatch(int device, std::span<const Member> members)
-      : device_(device), residence_(members, work_.get()) {}
+  CudaBatch(int device, std::span<const Setup> setups)
+      : device_(device), residence_(setups, work_.get()), plan_(residence_.residents()) {}
 
   /// After a failure, work may still be queued on memory that is about to go.
   ~CudaBatch() override {
@@ -20,45 +25,48 @@ class CudaBatch : public Batch {
     static_cast<void>(cudaStreamSynchronize(copy_.get()));
   }
 
-  Mailbox mailbox(int member) override { return residence_.seats()[member].mail; }
+  ChainState state_of(int problem) override { return residence_.residents()[problem].state; }
 
   bool run(const Program& program, std::span<const Order> orders,
            const std::atomic<bool>* interrupt) override {
     select_device();
-    int longest = 0;
-    for (std::size_t m = 0; m < orders.size(); ++m) {
-      Control& control = *residence_.seats()[m].mail.control;
+    plan_.make(program, orders, outward_);
+    std::vector<DevicePiece> results;
+    for (const int number : plan_.active()) {
+      const Resident& resident = residence_.residents()[number];
+      Control& control = *resident.state.control;
       control.started_at = control.iteration;
-      control.stop_at = control.iteration + orders[m].iterations;
-      longest = std::max(longest, orders[m].iterations);
+      control.stop_at = control.iteration + orders[number].iterations;
+      residence_.pack_changes(resident, outward_);
+      Residence::list_results(resident, program, results);
+      control.iteration = control.stop_at;
     }
-    cudaGraphExec_t graph = graph_of(program);
-    residence_.send_mail(work_.get());
+    outward_.send(work_.get());
 
-    // The host stays one block ahead. It has taken a half of the draws before it queues the block
+    // The host stays one chunk ahead. It has taken a half of the draws before it queues the chunk
     // that writes there again.
+    const int longest = plan_.active().empty() ? 0 : orders[plan_.active().front()].iterations;
     const auto interrupted = [&] { return interrupt != nullptr && interrupt->load(); };
-    int block = 0;
-    for (; block * draws_per_block < longest && !interrupted(); ++block) {
-      for (int k = 0; k < iterations_in_block(longest, block); ++k) {
-        check(cudaGraphLaunch(graph, work_.get()), "launch an iteration");
-      }
-      start_return(program, orders, block);
-      if (block > 0) {
-        finish_return(program, orders, block - 1);
+    int chunk = 0;
+    for (; chunk * draws_per_chunk < longest && !interrupted(); ++chunk) {
+      launch_chunk(program, chunk, iterations_in_chunk(longest, chunk));
+      start_return(program, orders, chunk);
+      if (chunk > 0) {
+        finish_return(program, orders, chunk - 1);
       }
     }
-    residence_.fetch_mail(work_.get());
-    if (block > 0) {
-      finish_return(program, orders, block - 1);
+    homeward_.fetch(results, work_.get());
+    if (chunk > 0) {
+      finish_return(program, orders, chunk - 1);
     }
     wait_for(work_.get());
-    return block * draws_per_block >= longest;
+    residence_.take_results(results, homeward_.fetched());
+    return chunk * draws_per_chunk >= longest;
   }
 
-  std::vector<double> read(int member, std::string_view field) override {
+  std::vector<double> read(int problem, ArrayName array) override {
     std::vector<double> values;
-    with_field(member, field, [&]<class T>(T* data, std::size_t size) {
+    with_field(problem, array, [&]<class T>(T* data, std::size_t size) {
       std::vector<T> copy(size);
       download(copy.data(), data, size * sizeof(T), work_.get());
       wait_for(work_.get());
@@ -67,51 +75,77 @@ class CudaBatch : public Batch {
     return values;
   }
 
-  void write(int member, std::string_view field, std::span<const double> values) override {
-    with_field(member, field, [&]<class T>(T* data, std::size_t size) {
+  void write(int problem, ArrayName array, std::span<const double> values) override {
+    with_field(problem, array, [&]<class T>(T* data, std::size_t size) {
       const std::vector<T> copy(values.data(), values.data() + std::min(size, values.size()));
       upload(data, copy.data(), copy.size() * sizeof(T), work_.get());
     });
   }
 
  private:
+  /// The program, the problems in float and in double, and the most lanes that one has.
+  using GraphKey = std::tuple<std::string, int, int, int>;
+
   /// The calling thread may change from call to call.
   void select_device() const { check(cudaSetDevice(device_), "be selected"); }
 
   template <class Visit>
-  void with_field(int number, std::string_view wanted, const Visit& visit) {
+  void with_field(int problem, ArrayName array, const Visit& visit) {
     select_device();
-    Residence::Seat& seat = residence_.seats()[number];
-    const auto visit_field = [&](std::string_view name, auto field, int entries) {
-      if (name == wanted && entries > 0) {
+    Resident& resident = residence_.residents()[problem];
+    const auto visit_field = [&](auto field, int entries) {
+      if (entries > 0) {
         visit(field.data, static_cast<std::size_t>(entries) * field.stride);
       }
     };
-    std::visit([&](auto& unit) { for_each_field(unit, seat.member, visit_field); }, seat.unit);
+    std::visit([&](auto& unit) { with_array(unit, resident.setup, array, visit_field); },
+               resident.unit);
   }
 
-  void launch_iteration(const Program& program) {
+  void launch_chunk(const Program& program, int chunk, int iterations) {
+    const int first = chunk * draws_per_chunk;
+    launch_fused(plan_.fused_steps(), plan_.fused_tiles(first), chunk, work_.get());
+    for (int iteration = first; iteration < first + iterations; ++iteration) {
+      const UnitLists units = plan_.stepwise_units(iteration);
+      if (units.cores.count == 0) {
+        return;
+      }
+      const GraphKey key = {program.signature(), units.singles.count, units.wides.count,
+                            units.cores.most_lanes};
+      if (graphs_.contains(key) ||
+          plan_.stepwise_units(iteration + fewest_iterations_for_graph - 1).cores.count ==
+              units.cores.count) {
+        check(cudaGraphLaunch(graph_of(key, program, units), work_.get()), "launch an iteration");
+      } else {
+        launch_iteration(program, units);
+      }
+    }
+  }
+
+  void launch_iteration(const Program& program, const UnitLists& units) {
     Place place;
     for (const Instruction& instruction : program.instructions()) {
       place.scope = instruction.scope;
       if (residence_.sparse() == nullptr || !residence_.sparse()->launch(instruction.step, place)) {
-        launch_step(instruction.step, residence_.units(place.scope), place, work_.get());
+        launch_step(instruction.step, units, place, work_.get());
       }
       ++place.index;
     }
-    launch_advance(residence_.units(Scope::always).cores, work_.get());
+    launch_advance(units.cores, work_.get());
   }
 
-  cudaGraphExec_t graph_of(const Program& program) {
-    GraphHandle& cached = graphs_[program.signature()];
-    if (cached) {
-      return cached.get();
+  cudaGraphExec_t graph_of(const GraphKey& key, const Program& program, const UnitLists& units) {
+    if (const auto known = graphs_.find(key); known != graphs_.end()) {
+      return known->second.get();
+    }
+    if (graphs_.size() == most_graphs) {
+      graphs_.clear();  // CUDA frees a graph only once its launches have finished
     }
     // Thread-local, so that other threads may go on allocating for other GPUs.
     check(cudaStreamBeginCapture(work_.get(), cudaStreamCaptureModeThreadLocal), "begin a graph");
     std::exception_ptr failure;
     try {
-      launch_iteration(program);
+      launch_iteration(program, units);
     } catch (const std::exception&) {
       failure = std::current_exception();
     }
@@ -124,44 +158,43 @@ class CudaBatch : public Batch {
     check(status, "capture a graph");
     cudaGraphExec_t executable = nullptr;
     check(cudaGraphInstantiate(&executable, captured, 0), "build a graph");
-    cached.reset(executable);
+    graphs_[key].reset(executable);
     return executable;
   }
 
-  /// Calls `visit(seat, order, offset, count)` for each member's recorded doubles in a block.
+  /// Calls `visit(piece, draws)` for each problem's recorded doubles in a chunk.
   template <class Visit>
-  void for_each_record(const Program& program, std::span<const Order> orders, int block,
+  void for_each_record(const Program& program, std::span<const Order> orders, int chunk,
                        const Visit& visit) {
-    for (std::size_t m = 0; m < orders.size() && program.records(); ++m) {
-      const Residence::Seat& seat = residence_.seats()[m];
-      const std::size_t size = draw_size(seat.member);
-      const int iterations = iterations_in_block(orders[m].iterations, block);
-      if (orders[m].draws != nullptr && iterations > 0) {
-        visit(seat, orders[m], block % 2 * draws_per_block * size, iterations * size);
+    for (const int number : plan_.active()) {
+      const Resident& resident = residence_.residents()[number];
+      const std::size_t size = draw_size(resident.setup);
+      if (program.records() && orders[number].draws != nullptr) {
+        visit(DevicePiece{resident.core().draws.data + chunk % 2 * draws_per_chunk * size,
+                          iterations_in_chunk(orders[number].iterations, chunk) * size *
+                              sizeof(double)},
+              *orders[number].draws);
       }
     }
   }
 
-  void start_return(const Program& program, std::span<const Order> orders, int block) {
-    check(cudaEventRecord(computed_.get(), work_.get()), "mark a block");
+  void start_return(const Program& program, std::span<const Order> orders, int chunk) {
+    check(cudaEventRecord(computed_.get(), work_.get()), "mark a chunk");
     check(cudaStreamWaitEvent(copy_.get(), computed_.get(), 0), "order its streams");
-    for_each_record(
-        program, orders, block,
-        [&](const Residence::Seat& seat, const Order&, std::size_t offset, std::size_t count) {
-          const double* draws =
-              std::visit([](const Core& unit) { return unit.draws.data; }, seat.unit);
-          download(seat.draws + offset, draws + offset, count * sizeof(double), copy_.get());
-        });
-    check(cudaEventRecord(returned_.at(block % 2).get(), copy_.get()), "mark a block");
+    std::vector<DevicePiece> pieces;
+    for_each_record(program, orders, chunk,
+                    [&](DevicePiece piece, std::vector<double>&) { pieces.push_back(piece); });
+    draws_.at(chunk % 2).fetch(pieces, copy_.get());
+    check(cudaEventRecord(returned_.at(chunk % 2).get(), copy_.get()), "mark a chunk");
   }
 
-  void finish_return(const Program& program, std::span<const Order> orders, int block) {
-    check(cudaEventSynchronize(returned_.at(block % 2).get()), "run its kernels");
-    for_each_record(
-        program, orders, block,
-        [](const Residence::Seat& seat, const Order& order, std::size_t offset, std::size_t count) {
-          order.draws->insert(order.draws->end(), seat.draws + offset, seat.draws + offset + count);
-        });
+  void finish_return(const Program& program, std::span<const Order> orders, int chunk) {
+    check(cudaEventSynchronize(returned_.at(chunk % 2).get()), "run its kernels");
+    const auto* next = reinterpret_cast<const double*>(draws_.at(chunk % 2).fetched());
+    for_each_record(program, orders, chunk, [&](DevicePiece piece, std::vector<double>& draws) {
+      draws.insert(draws.end(), next, next + piece.bytes / sizeof(double));
+      next += piece.bytes / sizeof(double);
+    });
   }
 
   int device_;
@@ -169,14 +202,17 @@ class CudaBatch : public Batch {
   EventHandle computed_ = make_event();
   std::array<EventHandle, 2> returned_ = {make_event(), make_event()};
   Residence residence_;
-  std::map<std::string, GraphHandle> graphs_;
+  RunPlan plan_;
+  Transfer outward_, homeward_;
+  std::array<Transfer, 2> draws_;
+  std::map<GraphKey, GraphHandle> graphs_;
 };
 
 }  // namespace
 
-std::unique_ptr<Batch> make_cuda_batch(int device, std::span<const Member> members) {
+std::unique_ptr<Batch> make_cuda_batch(int device, std::span<const Setup> setups) {
   check(cudaSetDevice(device), "be selected");
-  return std::make_unique<CudaBatch>(device, members);
+  return std::make_unique<CudaBatch>(device, setups);
 }
 
 }  // namespace augspec::kernels::cuda

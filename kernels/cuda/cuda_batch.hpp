@@ -6,6 +6,6 @@
 
 namespace augspec::kernels::cuda {
 
-std::unique_ptr<Batch> make_cuda_batch(int device, std::span<const Member> members);
+std::unique_ptr<Batch> make_cuda_batch(int device, std::span<const Setup> setups);
 
 }  // namespace augspec::kernels::cuda

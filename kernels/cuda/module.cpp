@@ -7,8 +7,11 @@
 namespace augspec::kernels::cuda {
 namespace {
 
-/// The most blocks along a grid's y, which numbers the members.
-constexpr std::size_t most_members = 65'535;
+/// The most blocks along a grid's y, which numbers the problems.
+constexpr std::size_t most_problems = 65'535;
+
+constexpr const char* needed_driver =
+    CUDART_VERSION >= 13'000 ? "of version 580 or later" : "of version 525 or later";
 
 class CudaBackend : public Backend {
  public:
@@ -18,18 +21,18 @@ class CudaBackend : public Backend {
   [[nodiscard]] std::string description() const override { return name_; }
   [[nodiscard]] bool concurrent() const override { return false; }
 
-  /// As many as fit in nine tenths of the free memory.
-  [[nodiscard]] std::size_t batch_size(std::span<const Member> members) const override {
+  /// As many as fit in two fifths of the free memory, since two batches take turns on a GPU.
+  [[nodiscard]] std::size_t batch_size(std::span<const Setup> setups) const override {
     std::size_t free = 0;
     std::size_t total = 0;
     check(cudaSetDevice(device_), "be selected");
     check(cudaMemGetInfo(&free, &total), "report its memory");
     return std::max<std::size_t>(
-        members_within(members.first(std::min(members.size(), most_members)), free / 10 * 9), 1);
+        problems_within(setups.first(std::min(setups.size(), most_problems)), free / 5 * 2), 1);
   }
 
-  [[nodiscard]] std::unique_ptr<Batch> make_batch(std::span<const Member> members) const override {
-    return make_cuda_batch(device_, members);
+  [[nodiscard]] std::unique_ptr<Batch> make_batch(std::span<const Setup> setups) const override {
+    return make_cuda_batch(device_, setups);
   }
 
  private:
@@ -41,10 +44,17 @@ Gpus find_gpus() {
   Gpus gpus = {{}, "no NVIDIA GPU was found"};
   int count = 0;
   if (const cudaError_t status = cudaGetDeviceCount(&count); status != cudaSuccess) {
-    // Without any driver the runtime says that the driver is too old.
-    return {{},
-            std::string("no NVIDIA GPU with a recent driver was found (") +
-                cudaGetErrorString(status) + ")"};
+    // Without any driver the runtime says that the driver is too old, and that its version is 0.
+    int driver = 0;
+    static_cast<void>(cudaDriverGetVersion(&driver));
+    if (driver == 0 || status == cudaErrorNoDevice) {
+      gpus.absent = true;
+      gpus.why_none +=
+          driver == 0 ? std::string(" with a driver, which must be ") + needed_driver : "";
+    } else {
+      gpus.why_none = std::string("NVIDIA's driver, which must be ") + needed_driver +
+                      ", does not answer (" + cudaGetErrorString(status) + ")";
+    }
   }
   for (int device = 0; device < count; ++device) {
     cudaDeviceProp properties = {};

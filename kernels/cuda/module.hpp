@@ -9,6 +9,7 @@ namespace augspec::kernels {
 struct Gpus {
   std::vector<std::shared_ptr<const Backend>> backends;
   std::string why_none;
+  bool absent = false;  ///< The machine seems to have none, so there is nothing to mend.
 };
 
 /// Steps are plain data that cross between program and module, so both must be of one build.

@@ -24,7 +24,7 @@ struct SplitFlux : OnBinsWide {
     for (const int j : team.each(unit.bins.size)) {
       const double flux = unit.flux(j, team.lane);
       const auto high = static_cast<float>(flux);
-      store_pair(unit.last_factor.factor(j, team.lane), {high, static_cast<float>(flux - high)});
+      store_pair(unit.flux_pairs(j, team.lane), {high, static_cast<float>(flux - high)});
     }
   }
 };
@@ -46,14 +46,14 @@ struct FoldPairs : OnBinsWide {
 
   template <class Team>
   __device__ void operator()(const Team& team, const Unit<double>& unit) const {
-    for (const int block : team.each(unit.block_runs.size - 1)) {
-      float2 sums[block_rows] = {};
-      for_each_column(unit, block, [&](int bin, const float* entries) {
-        const float2 x = load_pair(unit.last_factor.factor(bin, team.lane));
-        unrolled<block_rows>([&](int r) { sums[r] = add_product(sums[r], entries[r], x); });
+    for (const int strip : team.each(unit.strip_runs.size - 1)) {
+      float2 sums[strip_rows] = {};
+      for_each_column(unit, strip, [&](int bin, const float* entries) {
+        const float2 x = load_pair(unit.flux_pairs(bin, team.lane));
+        unrolled<strip_rows>([&](int r) { sums[r] = add_product(sums[r], entries[r], x); });
       });
-      unrolled<block_rows>([&](int r) {
-        store_pair(unit.source(point)(block * block_rows + r, team.lane), sums[r]);
+      unrolled<strip_rows>([&](int r) {
+        store_pair(unit.source(point)(strip * strip_rows + r, team.lane), sums[r]);
       });
     }
   }
@@ -65,13 +65,13 @@ struct JoinPairs : OnBinsWide {
 
   template <class Team>
   __device__ void operator()(const Team& team, const Unit<double>& unit) const {
-    for (const int i : team.each((unit.block_runs.size - 1) * block_rows)) {
+    for (const int i : team.each((unit.strip_runs.size - 1) * strip_rows)) {
       const float2 pair = load_pair(unit.source(point)(i, team.lane));
       double sum = static_cast<double>(pair.x) + pair.y;
       if (fabs(sum) < 1e-20) {
         sum = 0;
-        for_each_column(unit, i / block_rows, [&](int bin, const float* entries) {
-          sum += entries[i % block_rows] * unit.flux(bin, team.lane);
+        for_each_column(unit, i / strip_rows, [&](int bin, const float* entries) {
+          sum += entries[i % strip_rows] * unit.flux(bin, team.lane);
         });
       }
       unit.source(point)(i, team.lane) = sum;

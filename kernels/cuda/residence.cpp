@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <map>
+#include <set>
 
 #if defined(__SANITIZE_ADDRESS__)
 #include <sanitizer/asan_interface.h>
@@ -17,13 +18,24 @@ void mark_gap([[maybe_unused]] const void* gap, [[maybe_unused]] std::size_t byt
 #endif
 }
 
+/// Constant data go up in loads of about this many bytes, which bounds the pinned memory.
+constexpr std::size_t upload_bytes = std::size_t{16} << 20;
+/// A state is compared with the device's in lines of this many bytes.
+constexpr std::size_t state_line = Carver::alignment;
+
 /// Gives constant data room on the device and, unless it only measures, copies them there.
 struct OnDevice {
   Carver& memory;
-  cudaStream_t stream;
-  std::map<const float*, const float*> lookups;  ///< From the host's to the device's.
+  cudaStream_t stream = nullptr;
+  std::map<const float*, const float*> lookups = {};  ///< From the host's to the device's.
+  Transfer transfer = {};
 
-  /// The members of a batch have one copy between them.
+  void flush() {
+    transfer.send(stream);
+    wait_for(stream);
+  }
+
+  /// The problems of a batch have one copy between them.
   const float* shared(const std::vector<float>& lookup) {
     if (!lookups.contains(lookup.data())) {
       lookups[lookup.data()] = (*this)(lookup).data;
@@ -32,43 +44,52 @@ struct OnDevice {
   }
 
   template <class Item>
-  View<Item> operator()(const std::vector<Item>& items) const {
+  View<Item> operator()(const std::vector<Item>& items) {
     Item* copy = memory.take<Item>(items.size());
-    if (copy != nullptr && !items.empty()) {
-      upload(copy, items.data(), items.size() * sizeof(Item), stream);
+    if (copy != nullptr) {
+      transfer.pack({copy, items.size() * sizeof(Item)}, items.data());
+    }
+    if (transfer.packed_bytes() > upload_bytes) {
+      flush();
     }
     return {copy, static_cast<int>(items.size())};
   }
 };
 
-/// The member's unit, and its reduced one, which is a copy if it has no reduced fold.
+/// Lays out one problem. Returns it, and its unit on the reduced tables, which is a copy of the
+/// full one if there are none.
 template <class T>
-std::array<Unit<T>, 2> carve_member(const Member& member, OnDevice& place, Carver& mail) {
+std::pair<Resident, Unit<T>> carve_problem(const Setup& setup, OnDevice& place, Carver& states) {
   Carver& memory = place.memory;
-  Unit<T> unit = carve_unit<T>(member, member.lanes, memory);
-  unit.mail = carve_mailbox(member, mail);
-  unit.draws = {memory.take<double>(draw_buffer_size(member)), member.lanes};
-  attach(unit, *member.tables, place);
+  Unit<T> unit = carve_unit<T>(setup, setup.lanes, memory);
+  const std::size_t state_offset = states.used();
+  unit.state = carve_state(setup, states);
+  unit.draws = {memory.take<double>(draw_buffer_size(setup)), setup.lanes};
+  attach(unit, *setup.tables, place);
   Unit<T> reduced = unit;
-  if (member.reduced != nullptr) {
-    attach(reduced, *member.reduced, place);
+  if (setup.reduced != nullptr) {
+    attach(reduced, *setup.reduced, place);
   }
-  return {unit, reduced};
+  return {{setup, unit, place(std::vector{unit}).data, place(std::vector{reduced}).data,
+           ChainState(), state_offset, states.used() - state_offset},
+          reduced};
 }
 
-void measure(const Member& member, OnDevice& place, Carver& mail) {
-  with_precision(member, [&]<class T>(T) { carve_member<T>(member, place, mail); });
+void measure(const Setup& setup, OnDevice& place, Carver& states) {
+  with_precision(setup, [&]<class T>(T) { carve_problem<T>(setup, place, states); });
 }
 
 }  // namespace
 
-std::size_t members_within(std::span<const Member> members, std::size_t bytes) {
+std::size_t problems_within(std::span<const Setup> setups, std::size_t bytes) {
   Carver memory(nullptr, mark_gap);
-  OnDevice place = {memory, nullptr};
+  OnDevice place = {memory};
   std::size_t count = 0;
-  for (; count < members.size() && !uses_cusparse(members[count]); ++count) {
-    measure(members[count], place, memory);
-    memory.take<Unit<double>>(4);  // its entries in the lists of units
+  for (; count < setups.size() && !uses_cusparse(setups[count]); ++count) {
+    measure(setups[count], place, memory);
+    // Its states and draws are staged too, on their way to the host.
+    carve_state(setups[count], memory);
+    memory.take<double>(draw_buffer_size(setups[count]));
     if (memory.used() > bytes) {
       break;
     }
@@ -76,85 +97,82 @@ std::size_t members_within(std::span<const Member> members, std::size_t bytes) {
   return count;
 }
 
-Residence::Residence(std::span<const Member> members, cudaStream_t stream) {
+Residence::Residence(std::span<const Setup> setups, cudaStream_t stream) {
   Carver arrays(nullptr, mark_gap);
-  Carver device_mail;
-  Carver host_draws;
+  Carver states;
   OnDevice place = {arrays, stream};
-  for (const Member& member : members) {
-    measure(member, place, device_mail);
-    host_draws.take<double>(draw_buffer_size(member));
+  for (const Setup& setup : setups) {
+    measure(setup, place, states);
   }
-  mail_bytes_ = device_mail.used();
   arrays_ = allocate_on_device(arrays.used());
-  device_mail_ = allocate_on_device(mail_bytes_);
-  host_mail_ = allocate_pinned(mail_bytes_);
-  host_draws_ = allocate_pinned(host_draws.used());
-  std::fill_n(host_mail_.get(), mail_bytes_, std::byte{0});
+  device_states_ = allocate_on_device(states.used());
+  host_states_.resize(states.used());
+  known_states_.resize(states.used());
   check(cudaMemsetAsync(arrays_.get(), 0, arrays.used(), stream), "clear memory");
+  check(cudaMemsetAsync(device_states_.get(), 0, states.used(), stream), "clear memory");
   wait_for(stream);
 
   arrays = Carver(arrays_.get(), mark_gap);
-  device_mail = Carver(device_mail_.get());
-  host_draws = Carver(host_draws_.get());
+  states = Carver(device_states_.get());
   place.lookups.clear();
-  Carver host_mail(host_mail_.get());
-  std::vector<decltype(Seat::unit)> full;
-  std::vector<decltype(Seat::unit)> reduced;
-  for (const Member& member : members) {
-    with_precision(member, [&]<class T>(T) {
-      const auto units = carve_member<T>(member, place, device_mail);
-      full.emplace_back(units[0]);
-      reduced.emplace_back(units[1]);
+  Carver host_states(host_states_.data());
+  for (const Setup& setup : setups) {
+    with_precision(setup, [&]<class T>(T) {
+      auto [resident, reduced] = carve_problem<T>(setup, place, states);
+      resident.state = carve_state(setup, host_states);
+      *resident.state.control = Control{};
+      if (setups.size() == 1 && uses_cusparse(setup)) {
+        place.flush();
+        sparse_ = make_sparse_products(setup, std::get<Unit<T>>(resident.unit), reduced, stream);
+      }
+      residents_.push_back(resident);
     });
-    seats_.push_back({member, full.back(), carve_mailbox(member, host_mail),
-                      host_draws.take<double>(draw_buffer_size(member))});
-    *seats_.back().mail.control = Control{};
   }
-  full_ = upload_lists(full, stream);
-  reduced_ = upload_lists(reduced, stream);
-  wait_for(stream);
+  place.flush();
+}
 
-  if (members.size() == 1 && uses_cusparse(members.front())) {
-    sparse_ = full_.singles.count > 0
-                  ? make_sparse_products(std::get<Unit<float>>(full.front()), full_.singles, stream)
-                  : make_sparse_products(std::get<Unit<double>>(full.front()), full_.wides, stream);
+void Residence::pack_changes(const Resident& resident, Transfer& transfer) {
+  const std::size_t end = resident.state_offset + resident.state_bytes;
+  // The first line holds the `Control`, whose count of iterations the device moves on by itself.
+  const auto is_changed = [&](std::size_t at) {
+    return at == resident.state_offset ||
+           std::memcmp(&host_states_[at], &known_states_[at], state_line) != 0;
+  };
+  for (std::size_t at = resident.state_offset; at < end; at += state_line) {
+    const std::size_t first = at;
+    while (at < end && is_changed(at)) {
+      at += state_line;
+    }
+    transfer.pack({device_states_.get() + first, at - first}, &host_states_[first]);
+    std::copy_n(&host_states_[first], at - first, &known_states_[first]);
   }
 }
 
-template <class U>
-Units<U> Residence::upload_list(const std::vector<U>& units, cudaStream_t stream) {
-  if (units.empty()) {
-    return {};
+void Residence::list_results(const Resident& resident, const Program& program,
+                             std::vector<DevicePiece>& pieces) {
+  const ChainState& state = resident.core().state;
+  const auto add = [&](double* first, const double* end) {
+    pieces.push_back({first, static_cast<std::size_t>(end - first) * sizeof(double)});
+  };
+  add(state.position.data, state.tally.data);  // all that lies between these, by `carve_state`
+  std::set<int> counted;
+  for (const Instruction& instruction : program.instructions()) {
+    if (const Accept* accept = step_as<Accept>(instruction.step)) {
+      counted.insert(accept->proposal);
+    }
   }
-  std::byte* copy = lists_.emplace_back(allocate_on_device(units.size() * sizeof(U))).get();
-  upload(copy, units.data(), units.size() * sizeof(U), stream);
-  return {reinterpret_cast<const U*>(copy), static_cast<int>(units.size()),
-          std::ranges::max(units, {}, &Core::lanes).lanes};
-}
-
-UnitLists Residence::upload_lists(std::span<const decltype(Seat::unit)> units,
-                                  cudaStream_t stream) {
-  std::vector<Core> cores;
-  std::tuple<std::vector<Unit<float>>, std::vector<Unit<double>>> by_precision;
-  for (const auto& any_unit : units) {
-    std::visit(
-        [&]<class U>(const U& unit) {
-          cores.push_back(static_cast<const Core&>(unit));
-          std::get<std::vector<U>>(by_precision).push_back(unit);
-        },
-        any_unit);
+  for (const int tally : counted) {
+    add(&state.tally(tally * tally_entries, 0), &state.tally((tally + 1) * tally_entries, 0));
   }
-  return {upload_list(cores, stream), upload_list(std::get<0>(by_precision), stream),
-          upload_list(std::get<1>(by_precision), stream)};
 }
 
-void Residence::send_mail(cudaStream_t stream) const {
-  upload(device_mail_.get(), host_mail_.get(), mail_bytes_, stream);
-}
-
-void Residence::fetch_mail(cudaStream_t stream) const {
-  download(host_mail_.get(), device_mail_.get(), mail_bytes_, stream);
+void Residence::take_results(std::span<const DevicePiece> pieces, const std::byte* fetched) {
+  for (const DevicePiece& piece : pieces) {
+    const auto offset = static_cast<std::byte*>(piece.start) - device_states_.get();
+    std::copy_n(fetched, piece.bytes, &host_states_[offset]);
+    std::copy_n(fetched, piece.bytes, &known_states_[offset]);
+    fetched += piece.bytes;
+  }
 }
 
 }  // namespace augspec::kernels::cuda

@@ -6,17 +6,19 @@
 #include <memory>
 #include <string>
 
-#include "augspec/error.hpp"
+#include "kernels/backend.hpp"
 
 namespace augspec::kernels::cuda {
 
 inline void check(cudaError_t status, const char* action) {
   if (status != cudaSuccess) {
     cudaGetLastError();  // clears it, if it can be cleared
-    throw DeviceError(
-        std::string("the GPU failed to ") + action + ": " + cudaGetErrorString(status) +
-        (status == cudaErrorMemoryAllocation ? ".\nUse fewer chains, or --device cpu."
-                                             : ".\nRun on the CPU with --device cpu."));
+    const std::string cause =
+        std::string("the GPU failed to ") + action + ": " + cudaGetErrorString(status);
+    if (status == cudaErrorMemoryAllocation) {
+      throw OutOfDeviceMemory(cause + ".\nUse fewer chains, or --device cpu.");
+    }
+    throw DeviceError(cause + ".\nRun on the CPU with --device cpu.");
   }
 }
 

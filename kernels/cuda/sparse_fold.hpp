@@ -6,11 +6,11 @@
 
 namespace augspec::kernels::cuda {
 
-/// It depends on the member alone, so that its draws do not depend on its batch. Such a member gets
-/// a batch of its own, since cuSPARSE cannot be told to skip one that has finished.
-inline bool uses_cusparse(const Member& member) {
-  return member.lanes >= 512 && (member.records || member.maximises) &&
-         !member.tables->matrix.empty() && member.tables->matrix.size() < (1U << 31);
+/// It depends on the problem alone, so that its draws do not depend on its batch. Such a problem
+/// gets a batch of its own.
+inline bool uses_cusparse(const Setup& setup) {
+  return setup.lanes >= 512 && (setup.records || setup.maximises) &&
+         !setup.tables->matrix.empty() && setup.tables->matrix.size() < (1U << 31);
 }
 
 class SparseProducts {
@@ -21,9 +21,9 @@ class SparseProducts {
   virtual bool launch(const Step& step, Place place) = 0;
 };
 
-/// `unit` is the host's copy of the one in `on_device`. The matrix must be on the device already.
+/// The units' matrices must be on the device already.
 template <class T>
-std::unique_ptr<SparseProducts> make_sparse_products(const Unit<T>& unit, Units<Unit<T>> on_device,
-                                                     cudaStream_t stream);
+std::unique_ptr<SparseProducts> make_sparse_products(const Setup& setup, const Unit<T>& unit,
+                                                     const Unit<T>& reduced, cudaStream_t stream);
 
 }  // namespace augspec::kernels::cuda

@@ -1,9 +1,10 @@
-// The one kernel that runs any step. A block's y index is the member of the batch.
+// The one kernel that runs any step. A block's y index picks the problem.
 #pragma once
 
 #include <cub/warp/warp_reduce.cuh>
 
 #include "kernels/cuda/launch.hpp"
+#include "kernels/cuda/launch_kernel.cuh"
 
 namespace augspec::kernels::cuda {
 
@@ -11,16 +12,6 @@ namespace augspec::kernels::cuda {
 inline constexpr int block_lanes = 8;
 inline constexpr int team_size = 32;
 inline constexpr int solo_threads = 64;
-
-template <class... Parameters, class... Values>
-void launch(void (*kernel)(Parameters...), dim3 grid, dim3 block, cudaStream_t stream,
-            Values... values) {
-  cudaLaunchConfig_t config = {};
-  config.gridDim = grid;
-  config.blockDim = block;
-  config.stream = stream;
-  check(cudaLaunchKernelEx(&config, kernel, values...), "launch a kernel");
-}
 
 struct Add {
   __device__ double operator()(double a, double b) const { return a + b; }
@@ -73,13 +64,18 @@ struct BlockMembers {
 /// all leave or all stay.
 template <class S, class U>
 __global__ void __launch_bounds__(block_lanes* team_size, 1)
-    run_step(S step, const U* __restrict__ units, Place place) {
-  const U& unit = units[blockIdx.y];
+    run_step(S step, const UnitPair* __restrict__ units, Place place) {
+  const UnitPair pair = units[blockIdx.y];
+  const auto& unit =
+      static_cast<const U&>(*(place.scope == Scope::reduced ? pair.reduced : pair.full));
   const int lane =
       static_cast<int>(blockIdx.x * blockDim.x + threadIdx.x) * (S::grouped ? tile_lanes : 1);
-  const std::uint32_t iteration = unit.mail.control->iteration;
-  if (lane >= unit.lanes || iteration >= unit.mail.control->stop_at ||
-      !is_due(place.scope, unit, iteration, lane / tile_lanes * tile_lanes, tile_lanes)) {
+  const std::uint32_t iteration = unit.state.control->iteration;
+  if (lane >= unit.lanes || iteration >= unit.state.control->stop_at) {
+    AUGSPEC_NOTE_IDLE_THREAD();
+    return;
+  }
+  if (!is_due(place.scope, unit, iteration, lane / tile_lanes * tile_lanes, tile_lanes)) {
     return;
   }
   using Members = std::conditional_t<S::shared, BlockMembers, Alone>;

@@ -4,11 +4,10 @@
 namespace augspec::kernels::cuda {
 namespace {
 
-__global__ void advance(const Core* units, int count) {
-  const auto member = static_cast<int>(blockIdx.x * blockDim.x + threadIdx.x);
-  if (member < count) {
-    Control& control = *units[member].mail.control;
-    control.iteration += control.iteration < control.stop_at ? 1 : 0;
+__global__ void advance(const UnitPair* units, int count) {
+  const auto problem = static_cast<int>(blockIdx.x * blockDim.x + threadIdx.x);
+  if (problem < count) {
+    ++units[problem].full->state.control->iteration;
   }
 }
 

@@ -130,12 +130,12 @@ struct DrawNorms : OnParameters {
         return log_prior_density(c, x) + (counts - shape + 1.0) * log(max(x, V(tiny))) +
                (rate - exposure) * x;
       };
-      const V old = team.get(unit.mail.value, k);
+      const V old = team.get(unit.state.value, k);
       const V drawn = gamma_variate(team.stream(k), shape) / rate;
       const auto take =
           drawn > c.lo && drawn < c.hi &&
           log(team.stream(k).part(1)[0].first) < log_weight(min(drawn, V(c.hi))) - log_weight(old);
-      team.set(unit.mail.value, k, where(take, drawn, old));
+      team.set(unit.state.value, k, where(take, drawn, old));
     }
   }
 };

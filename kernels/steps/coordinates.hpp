@@ -85,9 +85,9 @@ struct Decode : OnParameters {
       }
       if (given == Given::values) {
         team.set(unit.position(point), k,
-                 unit.mail.warps[k].apply(to_position(c, team.get(unit.value(point), k))));
+                 unit.state.warps[k].apply(to_position(c, team.get(unit.value(point), k))));
       }
-      const Unwarped<V> position = unit.mail.warps[k].undo(team.get(unit.position(point), k));
+      const Unwarped<V> position = unit.state.warps[k].undo(team.get(unit.position(point), k));
       const Decoded<V> decoded = from_position(c, position.plain);
       if (given != Given::values) {
         team.set(unit.value(point), k, decoded.value);
@@ -141,10 +141,10 @@ struct Normalise : OnParameters {
         log_norm = log(max(team.get(unit.value(point), k), V(tiny)));
         log_first_counts = k == first ? log_norm + log_yield : log_first_counts;
         team.set(unit.position(point), k,
-                 unit.mail.warps[k].apply(log_norm + log_yield - log_first_counts));
+                 unit.state.warps[k].apply(log_norm + log_yield - log_first_counts));
       }
       const Unwarped<V> ratio =
-          unit.mail.warps[k].undo(k == first ? V(0) : team.get(unit.position(point), k));
+          unit.state.warps[k].undo(k == first ? V(0) : team.get(unit.position(point), k));
       if (given == Given::position) {
         log_norm = log_first_counts - log_yield + ratio.plain;
         team.set(unit.value(point), k, exp(min(log_norm, V(600))));
@@ -180,7 +180,7 @@ struct Normalise : OnParameters {
     V total(0);
     for (int k = first + 1; k < unit.dimension(); ++k) {
       if (unit.coordinates[k].by_counts) {
-        const V ratio = unit.mail.warps[k].undo(team.get(unit.position(point), k)).plain;
+        const V ratio = unit.state.warps[k].undo(team.get(unit.position(point), k)).plain;
         total = log(Scaled<V>{V(1), total} + Scaled<V>{V(1), ratio});
       }
     }

@@ -135,11 +135,11 @@ struct Group {
 };
 
 /// The matrix holds the chance that a photon detected from a bin lands in a row. It is stored in
-/// blocks of rows, so that a bin's flux is loaded once for all of them.
-inline constexpr int block_rows = 8;
+/// strips of rows, so that a bin's flux is loaded once for all of them.
+inline constexpr int strip_rows = 8;
 
-/// Consecutive bins that reach a block. Entry (row r, bin first_bin + k) is at
-/// `(offset + k) * block_rows + r`.
+/// Consecutive bins that reach a strip. Entry (row r, bin first_bin + k) is at
+/// `(offset + k) * strip_rows + r`.
 struct Run {
   int first_bin;
   int bins;
@@ -167,7 +167,7 @@ struct Structure {
   Array<double> fixed;
   Array<Factor> factors;
   Array<Term> terms;
-  Array<int> block_runs;  ///< Block b has the runs from block_runs[b] to block_runs[b + 1].
+  Array<int> strip_runs;  ///< Strip b has the runs from strip_runs[b] to strip_runs[b + 1].
   Array<Run> runs;
   Array<float> matrix;
   /// For a reduced fold, each of its last corrections: the weights by bin that give its size, then
@@ -185,13 +185,13 @@ struct Structure {
       {};  ///< Cross-sections and table models, which problems share.
 };
 
-/// Calls `visit(bin, the block's entries there)` for each bin that reaches a block.
+/// Calls `visit(bin, the strip's entries there)` for each bin that reaches a strip.
 template <class Visit>
-AUGSPEC_INLINE void for_each_column(const Structure<View>& data, int block, const Visit& visit) {
-  for (int number = data.block_runs[block]; number < data.block_runs[block + 1]; ++number) {
+AUGSPEC_INLINE void for_each_column(const Structure<View>& data, int strip, const Visit& visit) {
+  for (int number = data.strip_runs[strip]; number < data.strip_runs[strip + 1]; ++number) {
     const Run run = data.runs[number];
-    const float* entries = data.matrix.data + run.offset * block_rows;
-    for (int k = 0; k < run.bins; ++k, entries += block_rows) {
+    const float* entries = data.matrix.data + run.offset * strip_rows;
+    for (int k = 0; k < run.bins; ++k, entries += strip_rows) {
       visit(run.first_bin + k, entries);
     }
   }
@@ -200,9 +200,9 @@ AUGSPEC_INLINE void for_each_column(const Structure<View>& data, int block, cons
 /// Calls `visit(bin, entry)` for each positive entry of a row, in the order of the bins.
 template <class Visit>
 AUGSPEC_INLINE void for_each_entry(const Structure<View>& data, int row, const Visit& visit) {
-  for_each_column(data, row / block_rows, [&](int bin, const float* entries) AUGSPEC_LAMBDA {
-    if (entries[row % block_rows] > 0) {
-      visit(bin, entries[row % block_rows]);
+  for_each_column(data, row / strip_rows, [&](int bin, const float* entries) AUGSPEC_LAMBDA {
+    if (entries[row % strip_rows] > 0) {
+      visit(bin, entries[row % strip_rows]);
     }
   });
 }

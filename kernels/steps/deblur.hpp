@@ -11,17 +11,17 @@ namespace augspec::kernels {
 /// by entry from there. So the cost stops growing with the counts.
 inline constexpr int counts_per_entry = 1;
 
-/// The bins that a block of rows reaches, from the first to past the last.
+/// The bins that a strip of rows reaches, from the first to past the last.
 struct Reach {
   int begin = 0, end = 0;
 };
 
-AUGSPEC_INLINE Reach reach_of(const Structure<View>& data, int block) {
-  if (data.block_runs[block] == data.block_runs[block + 1]) {
+AUGSPEC_INLINE Reach reach_of(const Structure<View>& data, int strip) {
+  if (data.strip_runs[strip] == data.strip_runs[strip + 1]) {
     return {};
   }
-  const Run last = data.runs[data.block_runs[block + 1] - 1];
-  return {data.runs[data.block_runs[block]].first_bin, last.first_bin + last.bins};
+  const Run last = data.runs[data.strip_runs[strip + 1] - 1];
+  return {data.runs[data.strip_runs[strip]].first_bin, last.first_bin + last.bins};
 }
 
 /// Vector types specialise this.
@@ -64,7 +64,7 @@ struct Deblur : OnBinsWide {
     }
     team.sync();
     for (const int i : team.each(unit.rows.size)) {
-      const Reach reach = reach_of(unit, i / block_rows);
+      const Reach reach = reach_of(unit, i / strip_rows);
       if (unit.rows[i].counts > static_cast<T>(counts_per_entry * (reach.end - reach.begin))) {
         RowDealer<double>::deal<MultinomialByCell<V>>(team, unit, i);
       } else {
@@ -91,16 +91,16 @@ struct BackProject : OnBins {
     for (const int j : team.each(unit.bins.size)) {
       team.set(unit.detected, j, V(0));
     }
-    for (int block = 0; block + 1 < unit.block_runs.size; ++block) {
-      V ratios[block_rows];
-      unrolled<block_rows>(
-          [&](int r) AUGSPEC_LAMBDA { ratios[r] = ratio(team, unit, block * block_rows + r); });
-      for (int number = unit.block_runs[block]; number < unit.block_runs[block + 1]; ++number) {
+    for (int strip = 0; strip + 1 < unit.strip_runs.size; ++strip) {
+      V ratios[strip_rows];
+      unrolled<strip_rows>(
+          [&](int r) AUGSPEC_LAMBDA { ratios[r] = ratio(team, unit, strip * strip_rows + r); });
+      for (int number = unit.strip_runs[strip]; number < unit.strip_runs[strip + 1]; ++number) {
         const Run run = unit.runs[number];
         for (const int j : team.each(run.first_bin, run.first_bin + run.bins)) {
-          const float* entries = unit.matrix.data + (run.offset + j - run.first_bin) * block_rows;
+          const float* entries = unit.matrix.data + (run.offset + j - run.first_bin) * strip_rows;
           V sum = team.get(unit.detected, j);
-          unrolled<block_rows>(
+          unrolled<strip_rows>(
               [&](int r) AUGSPEC_LAMBDA { sum = mul_add(V(entries[r]), ratios[r], sum); });
           team.set(unit.detected, j, sum);
         }

@@ -24,16 +24,16 @@ struct Fold : OnBins {
   AUGSPEC_INLINE void operator()(const Team& team, const Unit<T>& unit) const {
     using V = typename Team::Value;
     const Field<T> flux = unit.flux;
-    for (const int block : team.each(unit.block_runs.size - 1)) {
-      V sums[block_rows];
-      unrolled<block_rows>([&](int r) AUGSPEC_LAMBDA { sums[r] = V(0); });
-      for_each_column(unit, block, [&](int bin, const float* entries) AUGSPEC_LAMBDA {
+    for (const int strip : team.each(unit.strip_runs.size - 1)) {
+      V sums[strip_rows];
+      unrolled<strip_rows>([&](int r) AUGSPEC_LAMBDA { sums[r] = V(0); });
+      for_each_column(unit, strip, [&](int bin, const float* entries) AUGSPEC_LAMBDA {
         const V x = team.get(flux, bin);
-        unrolled<block_rows>([&](int r)
+        unrolled<strip_rows>([&](int r)
                                  AUGSPEC_LAMBDA { sums[r] = mul_add(V(entries[r]), x, sums[r]); });
       });
-      unrolled<block_rows>([&](int r) AUGSPEC_LAMBDA {
-        team.set(unit.source(point), block * block_rows + r, sums[r]);
+      unrolled<strip_rows>([&](int r) AUGSPEC_LAMBDA {
+        team.set(unit.source(point), strip * strip_rows + r, sums[r]);
       });
     }
   }

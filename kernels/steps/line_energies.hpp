@@ -137,7 +137,7 @@ struct UpdateLines : OnParameters {
     }
     const auto possible = least >= 0.0 && precision > 1e-20;
     precision = max(precision, V(1e-20));
-    const V old = team.get(unit.mail.value, k);
+    const V old = team.get(unit.state.value, k);
     V next = clamp(old + pull / precision, V(c.lo), V(c.hi));
     if (impute == Impute::draw) {
       next = old + pull / precision + normal(team.stream(k)[0]) / sqrt(precision);
@@ -146,7 +146,7 @@ struct UpdateLines : OnParameters {
                    next, old);
     }
     next = where(possible, next, old);
-    team.set(unit.mail.value, k, next);
+    team.set(unit.state.value, k, next);
     for (int t = 0; t < unit.terms.size; ++t) {
       if (unit.terms[t].has_energies && unit.terms[t].position == k) {
         const V shift =
@@ -174,14 +174,14 @@ struct UpdateLines : OnParameters {
     }
     const auto possible =
         least >= 0.0 && squares > 0.0 && photons > (impute == Impute::draw ? 1.5 : 1e-20);
-    const V old = team.get(unit.mail.value, k);
+    const V old = team.get(unit.state.value, k);
     const V freedom =
         impute == Impute::draw
             ? 2.0 * gamma_variate(team.stream(k),
                                   max(0.5 * (photons - (c.logarithmic ? 0 : 1)), V(0.5)))
             : photons;
     const V next = old * sqrt(max(squares, V(0)) / max(freedom, V(1e-100)));
-    team.set(unit.mail.value, k,
+    team.set(unit.state.value, k,
              where(possible,
                    impute == Impute::draw ? where(next > c.lo && next < c.hi, next, old)
                                           : clamp(next, V(c.lo), V(c.hi)),

@@ -23,7 +23,7 @@ struct WeighPositions : OnBins {
     }
     team.sync();
     const Scan line = unit.scans[scan];
-    const V power(unit.mail.control->temperature);
+    const V power(unit.state.control->power);
     for (const int c : team.each(line.candidates)) {
       const Candidate& candidate = unit.candidates[line.first_candidate + c];
       V gain(0);
@@ -58,8 +58,8 @@ struct BeginScan : OnParameters {
   AUGSPEC_INLINE void operator()(const Team& team, const Core& unit) const {
     using V = typename Team::Value;
     for (int k = 0; k < unit.dimension(); ++k) {
-      team.set(unit.trial_position, k, team.get(unit.mail.position, k));
-      team.set(unit.trial_value, k, team.get(unit.mail.value, k));
+      team.set(unit.trial_position, k, team.get(unit.state.position, k));
+      team.set(unit.trial_value, k, team.get(unit.state.value, k));
     }
     const Term& line = unit.terms[unit.scans[scan].term];
     if (impute == Impute::expectation && line.norm < unit.dimension()) {
@@ -68,7 +68,7 @@ struct BeginScan : OnParameters {
       const V norm = exp(0.69 * (place - 0.5 * (team.purpose.iteration % 2)) - line.log_peak);
       team.set(
           unit.trial_value, line.norm,
-          where(place > 0.0, clamp(norm, V(c.lo), V(c.hi)), team.get(unit.mail.value, line.norm)));
+          where(place > 0.0, clamp(norm, V(c.lo), V(c.hi)), team.get(unit.state.value, line.norm)));
     }
     for (int t = 0; t < unit.terms.size; ++t) {
       const Term& term = unit.terms[t];
@@ -110,7 +110,7 @@ struct ChoosePosition : OnParameters {
     }
 
     const Uniforms<V> u = team.stream(0)[0];
-    const V old = team.get(unit.mail.value, line.position);
+    const V old = team.get(unit.state.value, line.position);
     V position = old;
     V old_density(1);
     V new_density(1);
@@ -132,7 +132,7 @@ struct ChoosePosition : OnParameters {
     team.set(unit.trial_position, line.position, probit);
     team.set(unit.move, is_local, V(0));
     const V correction = log(old_density / new_density) +
-                         from_position(coordinate, team.get(unit.mail.position, line.position))
+                         from_position(coordinate, team.get(unit.state.position, line.position))
                              .log_jacobian(coordinate) -
                          from_position(coordinate, probit).log_jacobian(coordinate);
     // From beyond the candidates, where an unbounded prior has its last 1e-12, there is no way

@@ -265,7 +265,7 @@ struct UpdateField : OnParameters {
     }
     team.set(unit.field_step, number, step);
     if (is_parameter && field.step_slot < unit.dimension()) {
-      team.set(unit.mail.value, field.step_slot, step);
+      team.set(unit.state.value, field.step_slot, step);
     }
     team.set(unit.field_prior, number, values.log_prior(step));
   }

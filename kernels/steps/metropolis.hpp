@@ -21,29 +21,29 @@ struct Accept : OnParameters {
   AUGSPEC_INLINE void operator()(const Team& team, const Core& unit) const {
     using V = typename Team::Value;
     const auto gain = [&](Score entry) AUGSPEC_LAMBDA {
-      return team.get(unit.trial_score, entry) - team.get(unit.mail.score, entry);
+      return team.get(unit.trial_score, entry) - team.get(unit.state.score, entry);
     };
     const V log_ratio = (proposal == excursion_tally ? V(0) : gain(log_prior)) +
-                        unit.mail.control->temperature * gain(log_likelihood) +
+                        unit.state.control->power * gain(log_likelihood) +
                         team.get(unit.move, log_correction);
     const auto take = log(team.stream(0)[0].first) < log_ratio &&
                       team.get(unit.trial_score, log_prior) > 0.5 * log_zero;
-    team.set(unit.mail.log_weight, 0,
+    team.set(unit.state.log_weight, 0,
              max(team.get(unit.trial_score, log_prior) +
                      team.get(unit.trial_score, log_likelihood) - team.get(unit.move, log_proposal),
                  V(log_zero)));
-    copy_where(team, take, unit.trial_position, unit.mail.position, unit.dimension());
-    copy_where(team, take, unit.trial_value, unit.mail.value, unit.dimension());
-    copy_where(team, take, unit.trial_score, unit.mail.score, score_entries);
+    copy_where(team, take, unit.trial_position, unit.state.position, unit.dimension());
+    copy_where(team, take, unit.trial_value, unit.state.value, unit.dimension());
+    copy_where(team, take, unit.trial_score, unit.state.score, score_entries);
 
     const V taken = where(take, V(1), V(0));
     const V local = team.get(unit.move, is_local);
     const int first = proposal * tally_entries;
     team.set(unit.move, accepted, taken);
-    team.add(unit.mail.tally, first + independent_tried, 1.0 - local);
-    team.add(unit.mail.tally, first + independent_taken, (1.0 - local) * taken);
-    team.add(unit.mail.tally, first + local_tried, local);
-    team.add(unit.mail.tally, first + local_taken, local * taken);
+    team.add(unit.state.tally, first + independent_tried, 1.0 - local);
+    team.add(unit.state.tally, first + independent_taken, (1.0 - local) * taken);
+    team.add(unit.state.tally, first + local_tried, local);
+    team.add(unit.state.tally, first + local_taken, local * taken);
   }
 };
 
@@ -73,7 +73,7 @@ struct MarkExcursion : OnParameters {
 
   template <class Team>
   AUGSPEC_INLINE void operator()(const Team& team, const Core& unit) const {
-    const auto density = unit.mail.control->temperature * team.get(unit.mail.score, log_likelihood);
+    const auto density = unit.state.control->power * team.get(unit.state.score, log_likelihood);
     if (leg == Leg::departure) {
       team.set(unit.move, departure_density, density);
     } else {
@@ -92,21 +92,21 @@ struct KeepFold : OnBins {
   }
 };
 
-/// Writes the current point into the block of draws.
+/// Writes the current point into the chunk of draws.
 struct Record : OnParameters {
   template <class Team>
   AUGSPEC_INLINE void operator()(const Team& team, const Core& unit) const {
     const int n = unit.dimension();
-    const auto done = team.purpose.iteration - unit.mail.control->started_at;
-    const int first = static_cast<int>(done % (2 * draws_per_block)) * unit.record_entries();
-    const auto likelihood = team.get(unit.mail.score, log_likelihood);
+    const auto done = team.purpose.iteration - unit.state.control->started_at;
+    const int first = static_cast<int>(done % (2 * draws_per_chunk)) * unit.record_entries();
+    const auto likelihood = team.get(unit.state.score, log_likelihood);
     team.set(unit.draws, first + draw_log_density,
-             likelihood + team.get(unit.mail.score, log_prior));
+             likelihood + team.get(unit.state.score, log_prior));
     team.set(unit.draws, first + draw_log_likelihood, likelihood);
     team.set(unit.draws, first + draw_accepted, team.get(unit.move, accepted));
     for (int k = 0; k < n; ++k) {
-      team.set(unit.draws, first + statistic_entries + k, team.get(unit.mail.value, k));
-      team.set(unit.draws, first + statistic_entries + n + k, team.get(unit.mail.position, k));
+      team.set(unit.draws, first + statistic_entries + k, team.get(unit.state.value, k));
+      team.set(unit.draws, first + statistic_entries + n + k, team.get(unit.state.position, k));
     }
     for (int k = 0; k < unit.continuum_nodes; ++k) {
       team.set(unit.draws, first + statistic_entries + 2 * n + k, team.get(unit.node_value, k));

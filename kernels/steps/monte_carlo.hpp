@@ -20,7 +20,7 @@ struct AddDraw : OnBins {
   template <class Team, class T>
   AUGSPEC_INLINE void operator()(const Team& team, const Unit<T>& unit) const {
     const bool first =
-        (team.purpose.iteration - unit.mail.control->started_at) % unit.mail.control->period == 0;
+        (team.purpose.iteration - unit.state.control->started_at) % unit.state.control->period == 0;
     for_each_imputed(unit, [&](Field<T> field, int entries, int start) AUGSPEC_LAMBDA {
       for (const int k : team.each(entries)) {
         team.set(unit.imputed_sums, start + k,
@@ -35,7 +35,7 @@ struct AverageDraws : OnBins {
   template <class Team, class T>
   AUGSPEC_INLINE void operator()(const Team& team, const Unit<T>& unit) const {
     const int group = team.lane / tile_lanes * tile_lanes;
-    const T share = 1 / static_cast<T>(tile_lanes * unit.mail.control->period);
+    const T share = 1 / static_cast<T>(tile_lanes * unit.state.control->period);
     for_each_imputed(unit, [&](Field<T> field, int entries, int start) AUGSPEC_LAMBDA {
       for (const int k : team.each(entries)) {
         T sum = 0;

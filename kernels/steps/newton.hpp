@@ -10,7 +10,7 @@
 namespace augspec::kernels {
 
 /// A set of free parameters, as bits.
-struct Block {
+struct ParameterSet {
   std::uint32_t low = 0, high = 0;
 
   [[nodiscard]] AUGSPEC_INLINE bool has(int k) const {
@@ -110,7 +110,7 @@ struct SearchPoint : SearchAxis {
   double centre;  ///< Of the stencil, which keeps within the bounds.
 
   AUGSPEC_INLINE SearchPoint(const Core& unit, const NewtonSpace& space, Objective objective, int k)
-      : SearchAxis(unit.coordinates[k]), at(to_axis(unit.mail.value(k, space.lane))) {
+      : SearchAxis(unit.coordinates[k]), at(to_axis(unit.state.value(k, space.lane))) {
     const double first =
         logarithmic ? 1e-4 : 1e-5 * min(hi - lo, fabs(at) + 1e-3 * min(hi - lo, 1.0));
     spacing = min(space.spacing(objective, k) > 0 ? space.spacing(objective, k) : first,
@@ -128,13 +128,14 @@ AUGSPEC_INLINE void collect_samples(const Core& unit, const NewtonSpace& space, 
 
 AUGSPEC_INLINE void spread_current(const Core& unit, int lane) {
   for (int k = 0; k < unit.dimension() * tile_lanes; ++k) {
-    unit.trial_value(k / tile_lanes, lane + k % tile_lanes) = unit.mail.value(k / tile_lanes, lane);
+    unit.trial_value(k / tile_lanes, lane + k % tile_lanes) =
+        unit.state.value(k / tile_lanes, lane);
   }
 }
 
 /// Keeps the results of the round before, and makes this round's 16 points the trial ones.
 struct Stencil : OnGroups {
-  Block block;
+  ParameterSet block;
   Objective objective;
   int round;
 
@@ -187,7 +188,7 @@ struct Ladder : OnGroups {
 
 /// From the stencil to Newton's step, and from that to the trial points along it.
 struct NewtonLine : OnGroups {
-  Block block;
+  ParameterSet block;
   Objective objective;
 
   template <class Team>
@@ -198,7 +199,7 @@ struct NewtonLine : OnGroups {
     differentiate(unit, space, n);
 
     // A parameter that the step would take past a bound is held there, and the rest solve again.
-    Block held;
+    ParameterSet held;
     for (bool crossed = true; crossed;) {
       for (double damping = 0; !solve(space, n, held, damping) && damping < 1e30;) {
         damping = max(4 * damping, 1e-6);
@@ -250,7 +251,8 @@ struct NewtonLine : OnGroups {
   }
 
   /// By Cholesky's method, for the steps that are not held. False if the matrix is not positive.
-  static AUGSPEC_INLINE bool solve(const NewtonSpace& space, int n, Block held, double damping) {
+  static AUGSPEC_INLINE bool solve(const NewtonSpace& space, int n, ParameterSet held,
+                                   double damping) {
     for (int i = 0; i < n; ++i) {
       double rest = -space.gradient(i);
       for (int j = 0; j < n && !held.has(i); ++j) {
@@ -281,7 +283,7 @@ struct NewtonLine : OnGroups {
 
   /// Only a parameter that the gradient itself pushes toward the bound is held.
   AUGSPEC_INLINE bool hold_first_crossing(const Core& unit, const NewtonSpace& space, int n,
-                                          Block& held) const {
+                                          ParameterSet& held) const {
     int first = -1;
     double earliest = 1;
     for (int i = 0; i < n; ++i) {
@@ -307,7 +309,7 @@ enum class Best : int {
   only_measure,  ///< As `over_current`, but nothing moves.
 };
 
-/// Moves all of a group's lanes to its best trial point, and notes the gain.
+/// Moves all of a group's lanes to its best trial point, or notes what that would gain.
 struct TakeBest : OnGroups {
   Best rule;
 
@@ -321,10 +323,12 @@ struct TakeBest : OnGroups {
       best = objective > highest ? lane : best;
       highest = max(highest, objective);
     }
-    unit.mail.tally(0, team.lane) = highest - start;
+    if (rule == Best::only_measure) {
+      unit.remaining_gain(0, team.lane) = highest - start;
+    }
     for (int k = 0; k < unit.dimension() * tile_lanes && best >= 0 && rule != Best::only_measure;
          ++k) {
-      unit.mail.value(k / tile_lanes, team.lane + k % tile_lanes) =
+      unit.state.value(k / tile_lanes, team.lane + k % tile_lanes) =
           unit.trial_value(k / tile_lanes, best);
     }
   }
@@ -335,11 +339,11 @@ struct NoteObjective : OnGroups {
   template <class Team>
   AUGSPEC_INLINE void operator()(const Team& team, const Core& unit) const {
     double prior =
-        objective_of(unit, current, team.lane) - unit.mail.score(log_likelihood, team.lane);
+        objective_of(unit, current, team.lane) - unit.state.score(log_likelihood, team.lane);
     for (int f = 0; f < unit.fields.size; ++f) {
       prior += unit.field_prior(f, team.lane);
     }
-    unit.mail.score(log_prior, team.lane) = prior;
+    unit.state.score(log_prior, team.lane) = prior;
   }
 };
 

@@ -19,7 +19,7 @@ struct Propose : OnParameters {
     const Stream<V> choices = team.stream(unit.dimension());
     const Uniforms<V> choice = choices[0];
     const auto local = choice.first < mixture.local_share();
-    const V density_here = weigh_parts(team, unit, mixture, unit.mail.position);
+    const V density_here = weigh_parts(team, unit, mixture, unit.state.position);
 
     V product(1);
     for (int k = 1; k <= mixture_freedom / 4; ++k) {
@@ -31,7 +31,7 @@ struct Propose : OnParameters {
     const V size = where(local, mixture.local_scale() * exp(0.5 - 2.0 * min(spread, V(1))),
                          sqrt(-0.5 * mixture_freedom / log(product)));
     for (int k = 0; k < unit.dimension(); ++k) {
-      team.set(unit.trial_position, k, team.get(unit.mail.position, k));
+      team.set(unit.trial_position, k, team.get(unit.state.position, k));
     }
     for (int k = 0; k < mixture.dimension(); k += 2) {
       const NormalPair<V> pair = normal_pair(team.stream(k)[0]);

@@ -48,8 +48,8 @@ struct CheckReducedFold : OnBins {
       });
     }
     if (team.leads()) {
-      const Control& control = *unit.mail.control;
-      const V power(control.temperature);
+      const Control& control = *unit.state.control;
+      const V power(control.power);
       const V deficit =
           power * (V(control.best_log_likelihood) - team.get(unit.score(point), log_likelihood));
       const V excess = max(deficit - V(8 + 2 * unit.dimension()), V(1));

@@ -24,7 +24,7 @@ AUGSPEC_INLINE bool is_due(Scope scope, const Core& unit, std::uint32_t iteratio
     return needed;
   }
   if (scope == Scope::period_start || scope == Scope::period_end) {
-    const Control& control = *unit.mail.control;
+    const Control& control = *unit.state.control;
     return (iteration - control.started_at + (scope == Scope::period_end ? 1 : 0)) %
                control.period ==
            0;

@@ -30,10 +30,10 @@ void check_strategy(const Strategy& strategy) {
   }
 }
 
-Augmenter::Augmenter(kernels::Program& program, const kernels::Member& member,
+Augmenter::Augmenter(kernels::Program& program, const kernels::Setup& setup,
                      Augmentation augmentation, Impute parameters)
     : program_(program),
-      member_(member),
+      setup_(setup),
       augmentation_(static_cast<kernels::Augmentation>(augmentation)),
       parameters_(parameters) {}
 
@@ -42,7 +42,7 @@ void Augmenter::refresh_terms() {
 }
 
 void Augmenter::refresh_fold(kernels::Rates rates) {
-  evaluate_fold(program_, member_, kernels::current, rates);
+  evaluate_fold(program_, setup_, kernels::current, rates);
 }
 
 void Augmenter::impute_detected(Impute impute) {
@@ -82,13 +82,13 @@ void Augmenter::update_background(kernels::Regions regions) {
 }
 
 void Augmenter::update_background_fields(kernels::Regions regions, kernels::FieldUpdate update) {
-  if (infers_background(member_)) {
+  if (infers_background(setup_)) {
     program_.add<kernels::UpdateRates>(parameters_, regions);
   }
-  for (int field = has_continuum() ? 1 : 0; field < std::ssize(member_.tables->fields); ++field) {
+  for (int field = has_continuum() ? 1 : 0; field < std::ssize(setup_.tables->fields); ++field) {
     program_.add<kernels::UpdateField>(field, update);
   }
-  if (has_smooth_background(*member_.tables)) {
+  if (has_smooth_background(*setup_.tables)) {
     program_.add<kernels::SpreadNodes>();
   }
 }
@@ -106,7 +106,7 @@ void Augmenter::update_continuum() {
 }
 
 bool Augmenter::has_line_energies() const {
-  return std::ranges::any_of(member_.tables->terms, &kernels::Term::has_energies);
+  return std::ranges::any_of(setup_.tables->terms, &kernels::Term::has_energies);
 }
 
 /// The line's absorbed photons are imputed afresh, since the transmission has moved. An expanded
@@ -123,25 +123,25 @@ void Augmenter::update_lines() {
   }
 }
 
-kernels::Program start_program(const kernels::Member& member, kernels::Rates fitted,
+kernels::Program start_program(const kernels::Setup& setup, kernels::Rates fitted,
                                kernels::Rates then) {
   kernels::Program program;
-  Augmenter augmenter(program, member, Augmentation::conditional, Impute::expectation);
+  Augmenter augmenter(program, setup, Augmentation::conditional, Impute::expectation);
   if (augmenter.has_continuum()) {
     augmenter.refresh_terms();
     program.add<kernels::GatherContinuum>().add<kernels::UpdateField>(0,
                                                                       kernels::FieldUpdate::start);
   }
-  if (member.augmented) {
+  if (setup.augmented) {
     augmenter.refresh_terms();
     augmenter.refresh_fold(fitted);
   } else {
-    evaluate(program, member, kernels::current, kernels::Given::values, fitted);
+    evaluate(program, setup, kernels::current, kernels::Given::values, fitted);
   }
-  if (has_smooth_background(*member.tables)) {
+  if (has_smooth_background(*setup.tables)) {
     augmenter.update_background_fields(kernels::Regions::background, kernels::FieldUpdate::start);
     for (int pass = 0; pass < 10; ++pass) {
-      Augmenter(program, member, Augmentation::conditional, Impute::draw)
+      Augmenter(program, setup, Augmentation::conditional, Impute::draw)
           .update_background(kernels::Regions::background);
     }
   }

@@ -15,7 +15,7 @@ void check_strategy(const Strategy& strategy);
 class Augmenter {
  public:
   /// `parameters` tells whether they are drawn or maximised.
-  Augmenter(kernels::Program& program, const kernels::Member& member, Augmentation augmentation,
+  Augmenter(kernels::Program& program, const kernels::Setup& setup, Augmentation augmentation,
             kernels::Impute parameters);
 
   /// Sets the terms to those of the current point.
@@ -41,19 +41,19 @@ class Augmenter {
   void update_continuum();
   void update_lines();
 
-  [[nodiscard]] bool has_continuum() const { return member_.tables->continuum_nodes > 0; }
+  [[nodiscard]] bool has_continuum() const { return setup_.tables->continuum_nodes > 0; }
   [[nodiscard]] bool has_line_energies() const;
 
  private:
   kernels::Program& program_;
-  const kernels::Member& member_;
+  const kernels::Setup& setup_;
   kernels::Augmentation augmentation_;
   kernels::Impute parameters_;
 };
 
 /// Evaluates the current point from its values, with fitted background rates, after giving any free
 /// continuum a first level. A smooth background starts from the background region.
-kernels::Program start_program(const kernels::Member& member, kernels::Rates fitted,
+kernels::Program start_program(const kernels::Setup& setup, kernels::Rates fitted,
                                kernels::Rates then);
 
 }  // namespace augspec

@@ -12,7 +12,10 @@
 namespace augspec {
 namespace {
 
-constexpr std::size_t gpu_window = 512;
+/// The sources that a GPU's worker takes at once: with 16 chains each, they fill a large GPU.
+constexpr std::size_t gpu_window = 1024;
+/// While one worker's sources are with the host, or nearly finished, the other's use the GPU.
+constexpr std::size_t workers_on_gpu = 2;
 /// A GPU's batch lasts as long as its hardest source. One that needs more draws than this is put
 /// off, and is sampled again with others like it.
 constexpr int gpu_patience = 400;
@@ -67,23 +70,23 @@ Workers::Workers(const SourceLoader& loader, const BatchOptions& options, const 
       window_(on_gpu_ ? gpu_window : 1) {
   int threads = 0;
   with_threads(run.threads, [&] { threads = thread_count(); });
-  running_ = on_gpu_ ? devices.backends.size() : threads;
+  running_ = on_gpu_ ? workers_on_gpu * devices.backends.size() : threads;
   const std::scoped_lock lock(mutex_);
   for (std::size_t k = 0; k < running_; ++k) {
-    threads_.emplace_back(
-        [this, backend = devices.backends[on_gpu_ ? k : 0], seed = run.seed, threads] {
-          std::exception_ptr failure;
-          try {
-            const Engine engine(backend, {.seed = seed, .interrupt = &stop_});
-            tbb::task_arena(on_gpu_ ? threads : 1).execute([&] { work(engine); });
-          } catch (const std::exception&) {
-            failure = std::current_exception();
-          }
-          const std::scoped_lock ending(mutex_);
-          failure_ = failure_ ? failure_ : failure;
-          --running_;
-          ready_.notify_one();
-        });
+    threads_.emplace_back([this, backend = devices.backends[on_gpu_ ? k / workers_on_gpu : 0],
+                           seed = run.seed, threads] {
+      std::exception_ptr failure;
+      try {
+        const Engine engine(backend, {.seed = seed, .interrupt = &stop_});
+        tbb::task_arena(on_gpu_ ? threads : 1).execute([&] { work(engine); });
+      } catch (const std::exception&) {
+        failure = std::current_exception();
+      }
+      const std::scoped_lock ending(mutex_);
+      failure_ = failure_ ? failure_ : failure;
+      --running_;
+      ready_.notify_one();
+    });
   }
 }
 

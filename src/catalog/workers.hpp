@@ -13,7 +13,7 @@ namespace augspec {
 
 class Workers {
  public:
-  /// One for each GPU or, on the CPU, for each thread.
+  /// Two for each GPU or, on the CPU, one for each thread.
   Workers(const SourceLoader& loader, const BatchOptions& options, const RunOptions& run,
           const Devices& devices);
   /// Abandons any work in hand.

@@ -67,7 +67,7 @@ kernels::Tables grid_tables(const ProblemData& data, std::span<const double> edg
     terms.push_back(term);
   }
   kernels::Tables tables;
-  tables.block_runs = {0};
+  tables.strip_runs = {0};
   for (std::size_t j = 0; j + 1 < edges.size(); ++j) {
     tables.wide.bins.push_back(make_bin(edges[j], edges[j + 1]));
     tables.wide.sensitivity.push_back({1, 0});
@@ -131,7 +131,7 @@ class GridSpectra {
       : data_(data), edges_(grid_edges(data)), spectra_(distinct_spectra(data.parameters)) {
     if (data.beyond_kernels.empty()) {
       tables_ = grid_tables(data, edges_);
-      bench_.emplace(kernels::Member{&tables_, points_at_once});
+      bench_.emplace(kernels::Setup{&tables_, points_at_once});
       evaluate_terms(program_, kernels::current, kernels::Given::values);
     } else {
       general_.emplace(data, edges_, spectra_);
@@ -142,8 +142,8 @@ class GridSpectra {
     if (bench_) {
       set_points(*bench_, [&](int lane) { return points[lane % points.size()]; });
       bench_->run(program_);
-      photons_ = bench_->read("photons");
-      scales_ = bench_->read("term_scale");
+      photons_ = bench_->read(&kernels::Arrays::photons);
+      scales_ = bench_->read(&kernels::Arrays::term_scale);
       return;
     }
     const std::vector<Model::Term>& terms = data_.model.terms();

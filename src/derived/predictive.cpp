@@ -61,7 +61,7 @@ std::vector<double> fold_draws(const Problem& merged, const Posterior& posterior
   evaluate_terms(program, kernels::current, kernels::Given::values);
   bench.run(
       program.add<kernels::SumTerms>(kernels::current, -1).add<kernels::Fold>(kernels::current));
-  return bench.read("current_source");
+  return bench.read(&kernels::Arrays::current_source);
 }
 
 /// The same on the general path. A slow model's draws each serve several replicates.

@@ -3,14 +3,12 @@
 #include <tbb/info.h>
 
 #include <algorithm>
+#include <cstdlib>
 #include <fstream>
 
 #include "kernels/cpu/cpu_backend.hpp"
-#include "src/augment/augmentation.hpp"
-#include "src/model/prior.hpp"
 #include "src/problem/problem_data.hpp"
 #include "src/run/cuda_module.hpp"
-#include "src/run/workbench.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {
@@ -26,51 +24,47 @@ std::string processor_name() {
   return "unknown";
 }
 
-/// The fold of points near the priors' medians, and then their log-likelihoods.
-std::vector<double> probe(const kernels::Backend& backend, const Problem& problem, int lanes) {
-  const kernels::Tables& tables = problem.data().tables;
-  Workbench bench({.tables = &tables,
-                   .lanes = lanes,
-                   .precision = precision_for(problem),
-                   .records = true,
-                   .augmented = tables.continuum_nodes > 0},
-                  backend);
-  for (int k = 0; k < std::ssize(tables.coordinates); ++k) {
-    for (int lane = 0; lane < lanes; ++lane) {
-      bench.mail().value(k, lane) =
-          prior_quantile(tables.coordinates[k], 0.4 + 0.2 * ((lane + 5 * k) % 13) / 13);
-    }
-  }
-  bench.run(start_program(bench.member(), kernels::Rates::integrated, kernels::Rates::integrated));
-  std::vector<double> results = bench.read("current_source");
-  const double* scores = &bench.mail().score(kernels::log_likelihood, 0);
-  results.insert(results.end(), scores, scores + lanes);
-  return results;
-}
+/// A trial times only the kernels, and on a GPU's batches the host's share of the work is less well
+/// spread. So the GPUs must be this many times as fast.
+constexpr double least_gpu_advantage = 1.5;
 
-}  // namespace
-
-std::optional<std::string> check_against_cpu(const kernels::Backend& backend,
-                                             const Problem& problem, int lanes) {
-  lanes = lanes >= 512 ? 512 : kernels::tile_lanes;
-  const std::vector<double> expected = probe(*kernels::make_cpu_backend(), problem, lanes);
-  const std::vector<double> found = probe(backend, problem, lanes);
-  for (std::size_t k = 0; k < expected.size(); ++k) {
-    const bool is_fold = k + lanes < expected.size();
-    // A fold near the limit of a float may be stored as its logarithm by one side alone.
-    const bool faint = is_fold && expected[k] < 1e-15 && found[k] < 1e-15;
-    if (!faint && !(std::abs(found[k] - expected[k]) <=
-                    (is_fold ? 0 : 0.01) + 1e-3 * std::abs(expected[k]))) {
-      return fmt::format("{} gives {:.7g} for a {} that is {:.7g} on the CPU",
-                         backend.description(), found[k],
-                         is_fold ? "folded count" : "log-likelihood", expected[k]);
+/// The value of the first of these variables that is set to a number.
+std::optional<std::size_t> first_number_set(std::initializer_list<const char*> names) {
+  for (const char* name : names) {
+    const char* text = std::getenv(name);
+    if (const auto number = text == nullptr ? std::nullopt : to_number(text);
+        number && *number >= 0 && *number < 1e6) {
+      return static_cast<std::size_t>(*number);
     }
   }
   return std::nullopt;
 }
 
+}  // namespace
+
+kernels::Gpus share_of_gpus(kernels::Gpus gpus) {
+  const auto rank =
+      first_number_set({"OMPI_COMM_WORLD_LOCAL_RANK", "MPI_LOCALRANKID", "SLURM_LOCALID"});
+  if (!rank || gpus.backends.empty()) {
+    return gpus;
+  }
+  const std::size_t count = gpus.backends.size();
+  // Where the number of ranks on the node is not told, each takes one GPU.
+  const std::size_t ranks = std::clamp<std::size_t>(
+      first_number_set({"OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS",
+                        "SLURM_STEP_TASKS_PER_NODE", "SLURM_NTASKS_PER_NODE", "SLURM_NTASKS"})
+          .value_or(count),
+      1, count);
+  const auto all = std::exchange(gpus.backends, {});
+  for (std::size_t k = *rank % ranks; k < count; k += ranks) {
+    gpus.backends.push_back(all[k]);
+  }
+  return gpus;
+}
+
 Devices choose_devices(Device wanted, const Problem* problem, int lanes, double sources,
-                       const std::function<kernels::Gpus()>& find_gpus) {
+                       const std::function<kernels::Gpus()>& find_gpus,
+                       const std::function<decltype(measure_speed)>& speed_of) {
   Devices devices;
   if (problem != nullptr && !problem->data().beyond_kernels.empty()) {
     if (wanted == Device::cuda) {
@@ -82,14 +76,20 @@ Devices choose_devices(Device wanted, const Problem* problem, int lanes, double 
   }
   if (wanted == Device::cuda ||
       (wanted == Device::automatic && lanes * sources >= lanes_worth_a_gpu)) {
-    const kernels::Gpus gpus = find_gpus();
-    std::vector<std::string> faults(gpus.backends.empty() ? 1 : 0, gpus.why_none);
+    const kernels::Gpus gpus = share_of_gpus(find_gpus());
+    std::vector<std::string> faults;
+    if (gpus.backends.empty() && (wanted == Device::cuda || !gpus.absent)) {
+      faults.push_back(gpus.why_none);
+    }
+    double gpu_speed = 0;
+    const bool is_timed = wanted == Device::automatic && problem != nullptr;
     for (const auto& gpu : gpus.backends) {
       try {
         if (const auto fault =
                 problem == nullptr ? std::nullopt : check_against_cpu(*gpu, *problem, lanes)) {
           faults.push_back(*fault);
         } else {
+          gpu_speed += is_timed ? speed_of(*gpu, *problem, lanes, sources) : 0;
           devices.backends.push_back(gpu);
         }
       } catch (const DeviceError& error) {
@@ -104,6 +104,11 @@ Devices choose_devices(Device wanted, const Problem* problem, int lanes, double 
       }
       devices.warnings.push_back(fmt::format(
           "running on {}: {}.", devices.backends.empty() ? "the CPU" : "the other GPUs", fault));
+    }
+    if (is_timed && gpu_speed > 0 &&
+        gpu_speed < least_gpu_advantage *
+                        speed_of(*kernels::make_cpu_backend(), *problem, lanes, sources)) {
+      devices.backends.clear();
     }
   }
   if (devices.backends.empty()) {

@@ -39,21 +39,21 @@ class Climber {
         monte_carlo_(fit.options.algorithm == Algorithm::mcem),
         tolerance_(tolerance_of(fit.options.algorithm)),
         iteration_(
-            fit_iteration(problem, session.member(), fit.options.algorithm, fit.options.strategy)),
-        measure_(measure_remaining_gain(problem, session.member())) {}
+            fit_iteration(problem, session.setup(), fit.options.algorithm, fit.options.strategy)),
+        measure_(measure_remaining_gain(problem, session.setup())) {}
 
   Task start(const Starts& starts) {
     for (int group = 0; group < groups(); ++group) {
       set_group(session_, group, starts[group]);
     }
     kernels::Program program =
-        start_program(session_.member(), kernels::Rates::profiled, kernels::Rates::joint);
+        start_program(session_.setup(), kernels::Rates::profiled, kernels::Rates::joint);
     co_await session_.run(program.add<kernels::NoteObjective>());
     note(0);
   }
 
   Task iterate() {
-    session_.mail().control->period = schedule_.period();
+    session_.state().control->period = schedule_.period();
     co_await session_.run(iteration_, schedule_.period());
     note(monte_carlo_ ? tile_lanes * schedule_.period() : 0);
     ++fit_.iterations;
@@ -72,9 +72,8 @@ class Climber {
       co_return;
     }
     next_check_ = fit_.iterations + 1 + fit_.iterations / 16;
-    session_.mail().tally(0, best_ * tile_lanes) = 0;
     co_await session_.run(measure_);
-    const double remaining = session_.mail().tally(0, best_ * tile_lanes);
+    const double remaining = session_.read(&kernels::Arrays::remaining_gain)[best_ * tile_lanes];
     passes_ = remaining < tolerance_ ? passes_ + 1 : 0;
     fit_.converged = passes_ >= (monte_carlo_ ? 3 : 1);
     stalls_ = !monte_carlo_ && gain(0) <= 0 && gain(1) <= 0 ? stalls_ + 1 : 0;
@@ -108,13 +107,13 @@ class Climber {
     rival_gain_ = 0;
     objectives_.resize(groups());
     for (int group = 0; group < groups(); ++group) {
-      const double objective = session_.mail().score(kernels::log_likelihood, group * tile_lanes) +
-                               session_.mail().score(kernels::log_prior, group * tile_lanes);
+      const double objective = session_.state().score(kernels::log_likelihood, group * tile_lanes) +
+                               session_.state().score(kernels::log_prior, group * tile_lanes);
       rival_gain_ = std::max(rival_gain_, objective - std::exchange(objectives_[group], objective));
     }
     best_ = static_cast<int>(std::ranges::max_element(objectives_) - objectives_.begin());
     fit_.trace.push_back({clock_.seconds(), objectives_[best_],
-                          -2 * session_.mail().score(kernels::log_likelihood, best_ * tile_lanes),
+                          -2 * session_.state().score(kernels::log_likelihood, best_ * tile_lanes),
                           draws, get_group(session_, best_)});
   }
 
@@ -134,14 +133,14 @@ class Climber {
 
 void set_group(const Session& session, int group, std::span<const double> values) {
   for (int k = 0; k < session.dimension(); ++k) {
-    std::fill_n(&session.mail().value(k, group * tile_lanes), tile_lanes, values[k]);
+    std::fill_n(&session.state().value(k, group * tile_lanes), tile_lanes, values[k]);
   }
 }
 
 std::vector<double> get_group(const Session& session, int group) {
   std::vector<double> values(session.dimension());
   for (int k = 0; k < session.dimension(); ++k) {
-    values[k] = session.mail().value(k, group * tile_lanes);
+    values[k] = session.state().value(k, group * tile_lanes);
   }
   return values;
 }
@@ -164,7 +163,7 @@ Task climb(Session& session, const Problem& problem, const Starts& starts, const
   }
   fit.seconds.sampling = fit.trace.back().seconds;
   if (session.tables().continuum_nodes > 0) {
-    const std::vector<double> levels = session.read("node_value");
+    const std::vector<double> levels = session.read(&kernels::Arrays::node_value);
     for (int k = 0; k < session.tables().continuum_nodes; ++k) {
       fit.continuum.push_back(levels[k * session.lanes() + climber.best() * tile_lanes]);
     }

@@ -16,15 +16,15 @@ class Supplement {
       : session_(session),
         block_(interior_parameters(problem, fit)),
         mode_(fit.trace.back().values),
-        start_(start_program(session.member(), kernels::Rates::profiled, kernels::Rates::joint)) {}
+        start_(start_program(session.setup(), kernels::Rates::profiled, kernels::Rates::joint)) {}
 
-  [[nodiscard]] kernels::Block block() const { return block_; }
+  [[nodiscard]] kernels::ParameterSet block() const { return block_; }
 
   /// The rate matrix holds only at the very mode, which a slow or a Monte Carlo algorithm stops
   /// short of.
   Task polish() {
     kernels::Program program = start_;
-    try_newton(program, session_.member(), block_, nullptr);
+    try_newton(program, session_.setup(), block_, nullptr);
     program.add<kernels::TakeBest>(kernels::Best::along_line);
     return_to_mode();
     co_await session_.run(program, 2);
@@ -34,15 +34,15 @@ class Supplement {
   /// Minus the Hessian of the observed data's objective, or of the augmented data's.
   Task find_information(bool augmented, SquareMatrix& information) {
     kernels::Program program = start_;
-    Augmenter augmenter(program, session_.member(), Augmentation::conditional,
+    Augmenter augmenter(program, session_.setup(), Augmentation::conditional,
                         kernels::Impute::expectation);
     if (augmented) {
       expect(augmenter);
     }
-    try_newton(program, session_.member(), block_, augmented ? &augmenter : nullptr);
+    try_newton(program, session_.setup(), block_, augmented ? &augmenter : nullptr);
     return_to_mode();
     co_await session_.run(program, augmented ? 2 : 1);  // a first pass sizes the stencil
-    std::vector<double> copy = session_.read("newton");
+    std::vector<double> copy = session_.read(&kernels::Arrays::newton);
     const kernels::NewtonSpace space = {{copy.data(), session_.lanes()}, 0, session_.dimension()};
     information.assign(block_.size(), std::vector<double>(block_.size()));
     for (int i = 0; i < block_.size(); ++i) {
@@ -53,13 +53,13 @@ class Supplement {
   }
 
   /// One E-step down to the terms' counts, then a CM-step for each block.
-  [[nodiscard]] kernels::Program plain_ecm(std::span<const kernels::Block> blocks) const {
+  [[nodiscard]] kernels::Program plain_ecm(std::span<const kernels::ParameterSet> blocks) const {
     kernels::Program program;
-    Augmenter augmenter(program, session_.member(), Augmentation::conditional,
+    Augmenter augmenter(program, session_.setup(), Augmentation::conditional,
                         kernels::Impute::expectation);
     expect(augmenter);
-    for (const kernels::Block block : blocks) {
-      try_newton(program, session_.member(), block, &augmenter);
+    for (const kernels::ParameterSet block : blocks) {
+      try_newton(program, session_.setup(), block, &augmenter);
       program.add<kernels::TakeBest>(kernels::Best::along_line);
     }
     return program;
@@ -116,16 +116,16 @@ class Supplement {
   }
 
   Session& session_;
-  kernels::Block block_;
+  kernels::ParameterSet block_;
   std::vector<double> mode_;
   kernels::Program start_;
 };
 
 }  // namespace
 
-kernels::Block interior_parameters(const Problem& problem, const Fit& fit) {
-  const kernels::Block smooth = smooth_parameters(problem);
-  kernels::Block block;
+kernels::ParameterSet interior_parameters(const Problem& problem, const Fit& fit) {
+  const kernels::ParameterSet smooth = smooth_parameters(problem);
+  kernels::ParameterSet block;
   for (int k = 0; k < std::ssize(fit.parameters); ++k) {
     if (smooth.has(k) && !fit.parameters[k].on_bound && fit.continuum.empty() && !fit.interrupted) {
       block.add(k);
@@ -136,13 +136,13 @@ kernels::Block interior_parameters(const Problem& problem, const Fit& fit) {
 
 Task supplement(Session& session, const Problem& problem, Fit& fit) {
   Supplement work(session, problem, fit);
-  const kernels::Block block = work.block();
+  const kernels::ParameterSet block = work.block();
   if (block.size() == 0) {
     co_return;
   }
   const Algorithm algorithm = fit.options.algorithm;
   const bool whole = algorithm == Algorithm::em || algorithm == Algorithm::mcem;
-  const std::vector<kernels::Block> blocks =
+  const std::vector<kernels::ParameterSet> blocks =
       whole ? std::vector(1, block) : split_by_component(problem, block);
   SquareMatrix observed;
   SquareMatrix augmented;
@@ -172,7 +172,7 @@ Task supplement(Session& session, const Problem& problem, Fit& fit) {
 
   // MCEM's rate is that of the EM that it approximates.
   const kernels::Program own = fit_iteration(
-      problem, session.member(), whole ? Algorithm::em : algorithm, fit.options.strategy);
+      problem, session.setup(), whole ? Algorithm::em : algorithm, fit.options.strategy);
   co_await work.find_rate(own, observed, rate);
   fit.rate = global_rate(rate);
 }

@@ -7,7 +7,7 @@
 namespace augspec {
 
 /// The smooth parameters that are not on a bound.
-kernels::Block interior_parameters(const Problem& problem, const Fit& fit);
+kernels::ParameterSet interior_parameters(const Problem& problem, const Fit& fit);
 
 /// It needs two groups of lanes for each interior parameter.
 Task supplement(Session& session, const Problem& problem, Fit& fit);

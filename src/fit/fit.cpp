@@ -20,10 +20,10 @@ const std::vector<std::string>& algorithm_names() {
 }
 
 /// Differences of the objective as small as 1e-10 steer a mode finder, so it works in double.
-void seat_for_fit(kernels::Member& member, int groups) {
-  member.lanes = std::max(groups, 1) * kernels::tile_lanes;
-  member.precision = kernels::Precision::wide;
-  member.augmented = member.maximises = true;
+void set_up_fit(kernels::Setup& setup, int groups) {
+  setup.lanes = std::max(groups, 1) * kernels::tile_lanes;
+  setup.precision = kernels::Precision::wide;
+  setup.augmented = setup.maximises = true;
 }
 
 void take_last_step(const Problem& problem, Fit& fit) {
@@ -101,8 +101,8 @@ void fit_with_kernels(const Engine& engine, std::span<const Source> sources,
   const double warmup_seconds = clock.seconds();
   engine.run_phase(
       Phase::climb, sources, failures,
-      [&](kernels::Member& member, std::size_t k) {
-        seat_for_fit(member, static_cast<int>(starts[k].size()));
+      [&](kernels::Setup& setup, std::size_t k) {
+        set_up_fit(setup, static_cast<int>(starts[k].size()));
       },
       [&](Session& session, std::size_t k) {
         return climb(session, sources[k].problem, starts[k],
@@ -111,8 +111,8 @@ void fit_with_kernels(const Engine& engine, std::span<const Source> sources,
   for_each_source(failures, [&](std::size_t k) { take_last_step(sources[k].problem, fits[k]); });
   engine.run_phase(
       Phase::supplement, sources, failures,
-      [&](kernels::Member& member, std::size_t k) {
-        seat_for_fit(member, 2 * interior_parameters(sources[k].problem, fits[k]).size());
+      [&](kernels::Setup& setup, std::size_t k) {
+        set_up_fit(setup, 2 * interior_parameters(sources[k].problem, fits[k]).size());
       },
       [&](Session& session, std::size_t k) {
         return supplement(session, sources[k].problem, fits[k]);

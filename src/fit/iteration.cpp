@@ -8,14 +8,14 @@
 namespace augspec {
 namespace {
 
-using kernels::Block;
 using kernels::Impute;
+using kernels::ParameterSet;
 using kernels::Rates;
 using kernels::Role;
 
 template <class Keep>
-Block those_of(const Problem& problem, Block block, const Keep& keep) {
-  Block kept;
+ParameterSet those_of(const Problem& problem, ParameterSet block, const Keep& keep) {
+  ParameterSet kept;
   for (int k = 0; k < std::ssize(problem.parameters()); ++k) {
     if (block.has(k) && keep(problem.data().tables.coordinates[k].role)) {
       kept.add(k);
@@ -26,12 +26,12 @@ Block those_of(const Problem& problem, Block block, const Keep& keep) {
 
 class IterationBuilder {
  public:
-  IterationBuilder(const Problem& problem, const kernels::Member& member, const Strategy& strategy)
+  IterationBuilder(const Problem& problem, const kernels::Setup& setup, const Strategy& strategy)
       : problem_(problem),
-        member_(member),
+        setup_(setup),
         strategy_(strategy),
         smooth_(smooth_parameters(problem)),
-        augmenter_(program_, member, strategy.augmentation, Impute::expectation) {}
+        augmenter_(program_, setup, strategy.augmentation, Impute::expectation) {}
 
   /// The E-step down to the deblurred counts, which are the outer augmentation of a nested EM.
   void expect() { augmenter_.impute_detected(Impute::expectation); }
@@ -47,7 +47,7 @@ class IterationBuilder {
 
   /// The inner iterations: the rest of the E-step, then the M-step, whole or block by block.
   void maximise_augmented(bool by_component, bool terms_are_imputed) {
-    const Block searched = those_of(problem_, smooth_, [](Role role) {
+    const ParameterSet searched = those_of(problem_, smooth_, [](Role role) {
       return role != Role::line_position && role != Role::line_width;
     });
     augmenter_.update_background();
@@ -55,7 +55,7 @@ class IterationBuilder {
       if (inner > 0 || !terms_are_imputed) {
         augmenter_.impute_terms(Impute::expectation);
       }
-      for (const Block block :
+      for (const ParameterSet block :
            by_component ? split_by_component(problem_, searched) : std::vector{searched}) {
         climb(block, &augmenter_);
       }
@@ -70,11 +70,11 @@ class IterationBuilder {
   }
 
   /// Direct CM-steps, on the observed data: each line's position over all its bins, then `block`.
-  void maximise_observed(Block block) {
-    for (int scan = 0; scan < std::ssize(member_.tables->scans); ++scan) {
-      scan_positions(program_, member_, scan, Impute::expectation, Rates::profiled);
+  void maximise_observed(ParameterSet block) {
+    for (int scan = 0; scan < std::ssize(setup_.tables->scans); ++scan) {
+      scan_positions(program_, setup_, scan, Impute::expectation, Rates::profiled);
       take_best_trial();
-      const int width = member_.tables->terms[member_.tables->scans[scan].term].width;
+      const int width = setup_.tables->terms[setup_.tables->scans[scan].term].width;
       if (width >= 0 && width < std::ssize(problem_.parameters())) {
         program_.add<kernels::Ladder>(width);
         take_best_trial();
@@ -107,7 +107,7 @@ class IterationBuilder {
 
   kernels::Program build_measure() {
     if (smooth_.size() > 0) {
-      try_newton(program_, member_, smooth_, nullptr);
+      try_newton(program_, setup_, smooth_, nullptr);
       program_.add<kernels::TakeBest>(kernels::Best::only_measure);
     }
     refresh(Rates::joint);
@@ -115,15 +115,15 @@ class IterationBuilder {
   }
 
  private:
-  void climb(Block block, Augmenter* augmenter) {
+  void climb(ParameterSet block, Augmenter* augmenter) {
     if (block.size() > 0) {
-      try_newton(program_, member_, block, augmenter);
+      try_newton(program_, setup_, block, augmenter);
       program_.add<kernels::TakeBest>(kernels::Best::along_line);
     }
   }
 
   void take_best_trial() {
-    evaluate(program_, member_, kernels::trial, kernels::Given::values, Rates::profiled);
+    evaluate(program_, setup_, kernels::trial, kernels::Given::values, Rates::profiled);
     program_.add<kernels::TakeBest>(kernels::Best::over_current);
     refresh(Rates::profiled);
   }
@@ -134,18 +134,18 @@ class IterationBuilder {
   }
 
   const Problem& problem_;
-  const kernels::Member& member_;
+  const kernels::Setup& setup_;
   Strategy strategy_;
-  Block smooth_;
+  ParameterSet smooth_;
   kernels::Program program_;
   Augmenter augmenter_;
 };
 
 }  // namespace
 
-Block smooth_parameters(const Problem& problem) {
+ParameterSet smooth_parameters(const Problem& problem) {
   const ProblemData& data = problem.data();
-  Block block;
+  ParameterSet block;
   for (int k = 0; k < data.parameters.dimension(); ++k) {
     const bool jumps = std::ranges::any_of(data.tables.terms, [&](const kernels::Term& term) {
       return term.position == k && (term.width < 0 || data.parameters.value(term.width) == 0);
@@ -157,18 +157,18 @@ Block smooth_parameters(const Problem& problem) {
   return block;
 }
 
-std::vector<Block> split_by_component(const Problem& problem, Block block) {
-  std::map<int, Block> by_component;
+std::vector<ParameterSet> split_by_component(const Problem& problem, ParameterSet block) {
+  std::map<int, ParameterSet> by_component;
   for (int place = 0; place < block.size(); ++place) {
     by_component[problem.data().parameters.owners[block.axis(place)]].add(block.axis(place));
   }
-  std::vector<Block> blocks;
+  std::vector<ParameterSet> blocks;
   std::ranges::transform(by_component, std::back_inserter(blocks),
                          [](const auto& item) { return item.second; });
   return blocks;
 }
 
-void try_newton(kernels::Program& program, const kernels::Member& member, Block block,
+void try_newton(kernels::Program& program, const kernels::Setup& setup, ParameterSet block,
                 Augmenter* augmenter) {
   const auto objective =
       augmenter != nullptr ? kernels::Objective::augmented : kernels::Objective::observed;
@@ -176,7 +176,7 @@ void try_newton(kernels::Program& program, const kernels::Member& member, Block 
     if (augmenter != nullptr) {
       augmenter->evaluate_trial(kernels::Given::values);
     } else {
-      evaluate(program, member, kernels::trial, kernels::Given::values, Rates::profiled);
+      evaluate(program, setup, kernels::trial, kernels::Given::values, Rates::profiled);
     }
   };
   for (int round = 0; round * kernels::tile_lanes < kernels::stencil_points(block.size());
@@ -188,13 +188,13 @@ void try_newton(kernels::Program& program, const kernels::Member& member, Block 
   evaluate_trial();
 }
 
-kernels::Program fit_iteration(const Problem& problem, const kernels::Member& member,
+kernels::Program fit_iteration(const Problem& problem, const kernels::Setup& setup,
                                Algorithm algorithm, const Strategy& strategy) {
-  return IterationBuilder(problem, member, strategy).build(algorithm);
+  return IterationBuilder(problem, setup, strategy).build(algorithm);
 }
 
-kernels::Program measure_remaining_gain(const Problem& problem, const kernels::Member& member) {
-  return IterationBuilder(problem, member, {}).build_measure();
+kernels::Program measure_remaining_gain(const Problem& problem, const kernels::Setup& setup) {
+  return IterationBuilder(problem, setup, {}).build_measure();
 }
 
 }  // namespace augspec

@@ -50,17 +50,18 @@ std::vector<Candidate> fit_candidates(const GeneralSampler& sampler, Random& ran
                20.0);
   std::vector<double> densities = densities_of(sampler.tracks(), 0, 0.5);
   std::ranges::copy(densities_of(sampler.last_round()), std::back_inserter(densities));
-  const Lesson lesson(points, std::min(effective, static_cast<double>(points.cols())), densities);
+  const TrainingDraws training(points, std::min(effective, static_cast<double>(points.cols())),
+                               densities);
   std::vector<Axes> groups = {all_axes(points.rows())};
   std::vector<Candidate> candidates;
-  const auto add = [&](const Lesson& from, bool ordered) {
+  const auto add = [&](const TrainingDraws& from, bool ordered) {
     std::vector<Axes> used = groups;
     std::erase_if(used, [](const Axes& axes) { return axes.empty(); });
     candidates.push_back({{sampler.moves().proposal.modes,
                            FittedDensity(from, used, {}, random, !ordered), 1 - share_of_modes},
                           ordered});
   };
-  candidates.push_back({{sampler.moves().proposal.modes, fit_all_axes(lesson, densities, random),
+  candidates.push_back({{sampler.moves().proposal.modes, fit_all_axes(training, densities, random),
                          1 - share_of_modes}});
   for (const Block& block : layout.blocks) {
     if (block.is_narrow) {
@@ -69,10 +70,10 @@ std::vector<Candidate> fit_candidates(const GeneralSampler& sampler, Random& ran
     }
   }
   if (groups.size() > 1) {
-    add(lesson, true);
+    add(training, true);
   }
   if (groups.size() > 1 && !layout.swaps.empty()) {
-    add(Lesson(shuffled(points, layout, random), lesson.effective_size), false);
+    add(TrainingDraws(shuffled(points, layout, random), training.effective_size), false);
   }
   return candidates;
 }

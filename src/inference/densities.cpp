@@ -27,10 +27,10 @@ constexpr std::size_t most_given_axes = 16;
 constexpr double significant = 3.5;
 
 /// The axes among `candidates` with which any of `axes` is clearly correlated.
-Axes closest_axes(const Lesson& lesson, const Axes& axes, Axes candidates) {
-  const auto closeness = [&](int k) { return lesson.correlation(axes, k).cwiseAbs().maxCoeff(); };
+Axes closest_axes(const TrainingDraws& training, const Axes& axes, Axes candidates) {
+  const auto closeness = [&](int k) { return training.correlation(axes, k).cwiseAbs().maxCoeff(); };
   std::erase_if(candidates, [&](int k) {
-    return closeness(k) < significant / std::sqrt(lesson.effective_size);
+    return closeness(k) < significant / std::sqrt(training.effective_size);
   });
   std::ranges::stable_sort(candidates, std::greater(), closeness);
   candidates.resize(std::min(candidates.size(), most_given_axes));
@@ -172,7 +172,7 @@ double Normaliser::backward(double z) const {
   return x_[k] + (z - z_[k]) * (x_[k + 1] - x_[k]) / (z_[k + 1] - z_[k]);
 }
 
-Lesson::Lesson(Matrix draws, double size, std::vector<double> densities, bool bends)
+TrainingDraws::TrainingDraws(Matrix draws, double size, std::vector<double> densities, bool bends)
     : x(std::move(draws)), effective_size(size), z(x), log_densities(std::move(densities)) {
   std::vector<Normaliser> own;
   Vector log_slopes = Vector::Zero(x.cols());
@@ -189,15 +189,15 @@ Lesson::Lesson(Matrix draws, double size, std::vector<double> densities, bool be
   correlation = inverse_sd.asDiagonal() * covariance * inverse_sd.asDiagonal();
 }
 
-FittedDensity::FittedDensity(const Lesson& lesson, const std::vector<Axes>& groups, Axes given,
-                             Random& random, bool independent)
-    : normalisers_(lesson.normalisers) {
+FittedDensity::FittedDensity(const TrainingDraws& training, const std::vector<Axes>& groups,
+                             Axes given, Random& random, bool independent)
+    : normalisers_(training.normalisers) {
   for (const Axes& axes : groups) {
     Factor& factor = factors_.emplace_back(
-        Factor{axes, independent ? Axes() : closest_axes(lesson, axes, given)});
-    Matrix residuals = lesson.z(axes, Eigen::all);
+        Factor{axes, independent ? Axes() : closest_axes(training, axes, given)});
+    Matrix residuals = training.z(axes, Eigen::all);
     if (!factor.given.empty()) {
-      const Matrix others = lesson.z(factor.given, Eigen::all);
+      const Matrix others = training.z(factor.given, Eigen::all);
       const Matrix centred = others.colwise() - others.rowwise().mean();
       factor.slopes = multiply(multiply(residuals, centred.transpose()),
                                inverse_of_positive(multiply(centred, centred.transpose())));
@@ -205,8 +205,8 @@ FittedDensity::FittedDensity(const Lesson& lesson, const std::vector<Axes>& grou
     }
     factor.mixture = fit_student_mixture(
         residuals,
-        std::ssize(axes) == lesson.z.rows() ? lesson.log_densities : std::vector<double>(),
-        lesson.effective_size, random);
+        std::ssize(axes) == training.z.rows() ? training.log_densities : std::vector<double>(),
+        training.effective_size, random);
     complexity_ +=
         static_cast<double>(factor.slopes.size()) +
         0.5 * static_cast<double>(factor.mixture.size() * axes.size() * (axes.size() + 3));
@@ -214,16 +214,16 @@ FittedDensity::FittedDensity(const Lesson& lesson, const std::vector<Axes>& grou
   }
 }
 
-FittedDensity fit_all_axes(const Lesson& lesson, const std::vector<double>& densities,
+FittedDensity fit_all_axes(const TrainingDraws& training, const std::vector<double>& densities,
                            Random& random) {
   constexpr Eigen::Index judged_draws = 300;
-  const std::vector<Axes> axes = {all_axes(lesson.x.rows())};
-  FittedDensity bent(lesson, axes, {}, random);
-  FittedDensity straight(Lesson(lesson.x, lesson.effective_size, densities, false), axes, {},
-                         random);
+  const std::vector<Axes> axes = {all_axes(training.x.rows())};
+  FittedDensity bent(training, axes, {}, random);
+  FittedDensity straight(TrainingDraws(training.x, training.effective_size, densities, false), axes,
+                         {}, random);
   double advantage = 0;
-  for (Eigen::Index k = 0; k < lesson.x.cols(); k += lesson.x.cols() / judged_draws + 1) {
-    advantage += bent.log_density(lesson.x.col(k)) - straight.log_density(lesson.x.col(k));
+  for (Eigen::Index k = 0; k < training.x.cols(); k += training.x.cols() / judged_draws + 1) {
+    advantage += bent.log_density(training.x.col(k)) - straight.log_density(training.x.col(k));
   }
   return advantage > 0 ? std::move(bent) : std::move(straight);
 }

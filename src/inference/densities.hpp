@@ -42,11 +42,11 @@ class Normaliser {
 };
 
 /// Draws from which densities are fitted.
-struct Lesson {
+struct TrainingDraws {
   /// With the draws' `densities`, a fit to all the axes takes care to cover where a chain would
   /// stick.
   /// Without `bends` the axes are only scaled, which keeps a thin, straight ridge straight.
-  Lesson(Matrix draws, double size, std::vector<double> densities = {}, bool bends = true);
+  TrainingDraws(Matrix draws, double size, std::vector<double> densities = {}, bool bends = true);
 
   Matrix x;  ///< [axis][draw].
   double effective_size;
@@ -61,8 +61,8 @@ class FittedDensity {
  public:
   /// Each group of axes becomes a factor, given whichever axes it follows closely among `given` and
   /// the earlier groups. With `independent`, it is given none.
-  FittedDensity(const Lesson& lesson, const std::vector<Axes>& groups, Axes given, Random& random,
-                bool independent = false);
+  FittedDensity(const TrainingDraws& training, const std::vector<Axes>& groups, Axes given,
+                Random& random, bool independent = false);
 
   /// Replaces the groups' axes.
   void draw(Random& random, Vector& x) const;
@@ -84,8 +84,8 @@ class FittedDensity {
   double complexity_ = 0;
 };
 
-/// To all the axes: the better of a fit with the lesson's bends and one without.
-FittedDensity fit_all_axes(const Lesson& lesson, const std::vector<double>& densities,
+/// To all the axes: the better of a fit with the training's bends and one without.
+FittedDensity fit_all_axes(const TrainingDraws& training, const std::vector<double>& densities,
                            Random& random);
 
 /// 0, 1, and so on.

@@ -79,13 +79,14 @@ Matrix mean_information(const Target& target, std::span<const Walker> walkers,
 }
 
 /// Refits the proposal, and returns the acceptance that it is likely to have.
-double refit_jumps(Target& target, const Lesson& lesson, const Tracks& tracks, Random& random,
-                   JumpProposal& proposal) {
+double refit_jumps(Target& target, const TrainingDraws& training, const Tracks& tracks,
+                   Random& random, JumpProposal& proposal) {
   const FittedDensity& fitted =
-      proposal.fitted.emplace(fit_all_axes(lesson, densities_of(tracks), random));
+      proposal.fitted.emplace(fit_all_axes(training, densities_of(tracks), random));
   // A fit flatters its own draws by about this much.
-  const double flattery = std::min(fitted.complexity() / lesson.effective_size,
-                                   4 * fitted.complexity() / static_cast<double>(lesson.x.cols()));
+  const double flattery =
+      std::min(fitted.complexity() / training.effective_size,
+               4 * fitted.complexity() / static_cast<double>(training.x.cols()));
   std::vector<const Footprint*> stands;
   double advantage = -flattery;
   for (int k = 0; k < trial_jumps; ++k) {
@@ -168,15 +169,15 @@ void retune(Target& target, const Tracks& tracks, Tracks earlier, std::span<Walk
   earlier.insert(earlier.end(), tracks.begin(), tracks.end());
   const Matrix points = points_of(earlier);
   const double typical = 1 / autocorrelation.cwiseInverse().mean();
-  const Lesson lesson(points,
-                      std::max(static_cast<double>(points.cols()) / typical,
-                               2.0 * static_cast<double>(walkers.size())),
-                      densities_of(earlier));
+  const TrainingDraws training(points,
+                               std::max(static_cast<double>(points.cols()) / typical,
+                                        2.0 * static_cast<double>(walkers.size())),
+                               densities_of(earlier));
 
   target.use_likeness(moves.excursion > 0);
   const Matrix information = mean_information(target, walkers, Matrix::Identity(n, n));
   // Few draws in many dimensions say little, and the information makes up for them.
-  const double trust = lesson.effective_size / (lesson.effective_size + n);
+  const double trust = training.effective_size / (training.effective_size + n);
   const Matrix precision = inverse_of_positive(trust * covariance_of(points) +
                                                (1 - trust) * inverse_of_positive(information));
   moves.glide.axes = smooth_axes(target, points.rowwise().mean(),
@@ -189,7 +190,7 @@ void retune(Target& target, const Tracks& tracks, Tracks earlier, std::span<Walk
   }
   moves.glide.step = std::clamp(moves.glide.step * std::exp(step_factor.mean(0)), 0.01, 1.5);
 
-  const double acceptance = refit_jumps(target, lesson, earlier, random, moves.proposal);
+  const double acceptance = refit_jumps(target, training, earlier, random, moves.proposal);
   const bool jumps_suffice = acceptance > good_jump_acceptance;
   const bool jumps_help = acceptance > poor_jump_acceptance;
   const double glide_cost = target.gradient_cost() *
@@ -210,14 +211,14 @@ void retune(Target& target, const Tracks& tracks, Tracks earlier, std::span<Walk
                       block.rate = block_rate(block, target.layout().blocks[k], moves.glide,
                                               autocorrelation, jumps_suffice);
                       block.root = cholesky(conditional_covariance(precision, block.axes));
-                      block.fitted.emplace(lesson, std::vector<Axes>{block.axes},
+                      block.fitted.emplace(training, std::vector<Axes>{block.axes},
                                            without(all_axes(n), block.axes), own);
                     });
   for (std::size_t k = 0; k < moves.swaps.size(); ++k) {
     const Swap& swap = target.layout().swaps[k];
     const auto members = static_cast<double>(swap.size());
     moves.swaps[k].fitted.emplace(
-        Lesson(pooled_members(points, swap), members * lesson.effective_size),
+        TrainingDraws(pooled_members(points, swap), members * training.effective_size),
         std::vector<Axes>{all_axes(std::ssize(swap.front()))}, Axes(), random);
     moves.swaps[k].rate = members * (jumps_suffice ? 0.5 : 6);
   }

@@ -5,7 +5,7 @@
 #include "src/ogip/response_file.hpp"
 #include "src/problem/evaluate.hpp"
 #include "src/problem/line_tables.hpp"
-#include "src/problem/matrix_blocks.hpp"
+#include "src/problem/matrix_strips.hpp"
 #include "src/problem/term_tables.hpp"
 #include "src/text/text.hpp"
 

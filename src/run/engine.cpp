@@ -66,22 +66,25 @@ void Engine::check_interrupt() const {
 
 void Engine::run_phase(Phase phase, std::span<const Source> sources,
                        std::span<std::exception_ptr> failures,
-                       const std::function<void(kernels::Member&, std::size_t)>& seat,
+                       const std::function<void(kernels::Setup&, std::size_t)>& adjust,
                        const Driver& driver) const {
   std::vector<std::size_t> alive;
-  std::vector<kernels::Member> members;
+  std::vector<kernels::Setup> setups;
   for (std::size_t k = 0; k < sources.size(); ++k) {
     if (!failures[k]) {
       alive.push_back(k);
-      members.push_back({.tables = &sources[k].problem.data().tables,
-                         .precision = precision_for(sources[k].problem),
-                         .key = source_key(seed(), sources[k].id, phase)});
-      seat(members.back(), k);
+      setups.push_back({.tables = &sources[k].problem.data().tables,
+                        .precision = precision_for(sources[k].problem),
+                        .key = source_key(seed(), sources[k].id, phase)});
+      adjust(setups.back(), k);
+      if (setups.back().lanes == 0) {
+        alive.pop_back();
+        setups.pop_back();
+      }
     }
   }
   const auto thrown = orchestrate(
-      *backend_, members,
-      [&](Session& session, std::size_t k) { return driver(session, alive[k]); },
+      *backend_, setups, [&](Session& session, std::size_t k) { return driver(session, alive[k]); },
       options_.interrupt);
   for (std::size_t k = 0; k < alive.size(); ++k) {
     failures[alive[k]] = thrown[k];

@@ -55,10 +55,11 @@ class Engine {
   void check_interrupt() const;
 
   /// Runs one phase for the sources that have not failed, and notes those that fail in it.
-  /// `seat` adjusts a source's place in the batch, which has its tables, key and precision.
+  /// `adjust` completes a source's setup, which has its tables, key and precision. A source that it
+  /// gives no lanes is left out.
   void run_phase(Phase phase, std::span<const Source> sources,
                  std::span<std::exception_ptr> failures,
-                 const std::function<void(kernels::Member&, std::size_t)>& seat,
+                 const std::function<void(kernels::Setup&, std::size_t)>& adjust,
                  const Driver& driver) const;
 
  private:

@@ -6,17 +6,34 @@
 #include <algorithm>
 
 namespace augspec {
+namespace {
 
-/// Takes one batch through its members' tasks.
+/// Of the first `count` problems, or of fewer if the device's memory has gone to someone else.
+std::unique_ptr<kernels::Batch> make_batch_that_fits(const kernels::Backend& backend,
+                                                     std::span<const kernels::Setup> setups,
+                                                     std::size_t& count) {
+  for (;; count /= 2) {
+    try {
+      return backend.make_batch(setups.first(count));
+    } catch (const kernels::OutOfDeviceMemory&) {
+      if (count == 1) {
+        throw;
+      }
+    }
+  }
+}
+
+}  // namespace
+
+/// Takes one batch through its problems' tasks.
 class Orchestrator {
  public:
-  Orchestrator(const kernels::Backend& backend, std::span<const kernels::Member> members,
+  Orchestrator(std::unique_ptr<kernels::Batch> batch, std::span<const kernels::Setup> setups,
                const Driver& driver, std::size_t first_index)
-      : batch_(backend.make_batch(members)) {
-    sessions_.reserve(members.size());
-    for (const kernels::Member& member : members) {
-      Session& session =
-          sessions_.emplace_back(member, *batch_, static_cast<int>(sessions_.size()));
+      : batch_(std::move(batch)) {
+    sessions_.reserve(setups.size());
+    for (const kernels::Setup& setup : setups) {
+      Session& session = sessions_.emplace_back(setup, *batch_, static_cast<int>(sessions_.size()));
       tasks_.push_back(driver(session, first_index + tasks_.size()));
       session.waiting_ = tasks_.back().handle();
     }
@@ -46,7 +63,7 @@ class Orchestrator {
     std::vector<Session*> served;
     for (Session& session : sessions_) {
       if (session.program_ != nullptr && session.program_->signature() == program.signature()) {
-        orders[session.seat_] = session.order_;
+        orders[session.index_] = session.order_;
         session.program_ = nullptr;
         served.push_back(&session);
       }
@@ -63,27 +80,24 @@ class Orchestrator {
 };
 
 std::vector<std::exception_ptr> orchestrate(const kernels::Backend& backend,
-                                            std::span<const kernels::Member> members,
+                                            std::span<const kernels::Setup> setups,
                                             const Driver& driver,
                                             const std::atomic<bool>* interrupt) {
-  std::vector<std::exception_ptr> failures(members.size());
-  std::vector<std::size_t> starts = {0};
-  while (starts.back() < members.size()) {
-    starts.push_back(starts.back() + backend.batch_size(members.subspan(starts.back())));
-  }
-  const auto run_batch = [&](std::size_t b) {
-    const std::size_t count = starts[b + 1] - starts[b];
+  std::vector<std::exception_ptr> failures(setups.size());
+  const auto run_batch = [&](std::size_t first, std::size_t count) {
     // Isolation keeps a thread that waits within this batch from starting another on top of it.
-    tbb::this_task_arena::isolate([&] {
-      Orchestrator(backend, members.subspan(starts[b], count), driver, starts[b])
-          .run(interrupt, std::span(failures).subspan(starts[b], count));
+    return tbb::this_task_arena::isolate([&] {
+      auto batch = make_batch_that_fits(backend, setups.subspan(first), count);
+      Orchestrator(std::move(batch), setups.subspan(first, count), driver, first)
+          .run(interrupt, std::span(failures).subspan(first, count));
+      return count;
     });
   };
   if (backend.concurrent()) {
-    tbb::parallel_for(std::size_t{0}, starts.size() - 1, run_batch);
+    tbb::parallel_for(std::size_t{0}, setups.size(), [&](std::size_t k) { run_batch(k, 1); });
   } else {
-    for (std::size_t b = 0; b + 1 < starts.size(); ++b) {
-      run_batch(b);
+    for (std::size_t first = 0; first < setups.size();) {
+      first += run_batch(first, backend.batch_size(setups.subspan(first)));
     }
   }
   return failures;

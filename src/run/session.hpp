@@ -1,4 +1,4 @@
-// One problem's seat in a batch, and the orchestrator that runs many of them together.
+// One problem's access to its batch, and the orchestrator that runs many of them together.
 #pragma once
 
 #include <functional>
@@ -12,25 +12,25 @@ namespace augspec {
 
 class Session {
  public:
-  Session(const kernels::Member& member, kernels::Batch& batch, int seat)
-      : member_(member), batch_(&batch), seat_(seat), mail_(batch.mailbox(seat)) {}
+  Session(const kernels::Setup& setup, kernels::Batch& batch, int index)
+      : setup_(setup), batch_(&batch), index_(index), state_(batch.state_of(index)) {}
 
-  [[nodiscard]] const kernels::Mailbox& mail() const { return mail_; }
-  [[nodiscard]] const kernels::Tables& tables() const { return *member_.tables; }
-  [[nodiscard]] const kernels::Member& member() const { return member_; }
-  [[nodiscard]] int lanes() const { return member_.lanes; }
+  [[nodiscard]] const kernels::ChainState& state() const { return state_; }
+  [[nodiscard]] const kernels::Tables& tables() const { return *setup_.tables; }
+  [[nodiscard]] const kernels::Setup& setup() const { return setup_; }
+  [[nodiscard]] int lanes() const { return setup_.lanes; }
   [[nodiscard]] int dimension() const { return static_cast<int>(tables().coordinates.size()); }
   [[nodiscard]] kernels::Mixture<double> proposal(int number) const {
-    return kernels::Mixture<double>::at(mail_.proposals, number, dimension());
+    return kernels::Mixture<double>::at(state_.proposals, number, dimension());
   }
   /// A copy of one of the back end's arrays, as [entry][lane].
-  [[nodiscard]] std::vector<double> read(std::string_view field) const {
-    return batch_->read(seat_, field);
+  [[nodiscard]] std::vector<double> read(kernels::ArrayName array) const {
+    return batch_->read(index_, array);
   }
 
   /// A uniform for the host's own choices, from a step that no program has.
   double uniform() {
-    const kernels::Stream<double> stream = {{member_.key, 0, kernels::max_steps, 0, 0}};
+    const kernels::Stream<double> stream = {{setup_.key, 0, kernels::max_steps, 0, 0}};
     return stream[host_draws_++].first;
   }
 
@@ -58,10 +58,10 @@ class Session {
  private:
   friend class Orchestrator;
 
-  kernels::Member member_;
+  kernels::Setup setup_;
   kernels::Batch* batch_;
-  int seat_;
-  kernels::Mailbox mail_;
+  int index_;
+  kernels::ChainState state_;
   std::uint32_t host_draws_ = 0;
 
   const kernels::Program* program_ = nullptr;
@@ -70,13 +70,13 @@ class Session {
   bool interrupted_ = false;
 };
 
-/// Makes the task for the member at an index.
+/// Makes the task for the problem at an index.
 using Driver = std::function<Task(Session&, std::size_t)>;
 
-/// Runs each member's task to its end, in batches as large as the back end takes. Returns what each
-/// threw, or null. A failure of the back end itself is thrown.
+/// Runs each problem's task to its end, in batches as large as the back end takes. Returns what
+/// each threw, or null. A failure of the back end itself is thrown.
 std::vector<std::exception_ptr> orchestrate(const kernels::Backend& backend,
-                                            std::span<const kernels::Member> members,
+                                            std::span<const kernels::Setup> setups,
                                             const Driver& driver,
                                             const std::atomic<bool>* interrupt);
 

@@ -47,21 +47,21 @@ class ChainRun {
       for (int k = 0; k < session_.dimension(); ++k) {
         const bool smoothing = session_.tables().coordinates[k].role == kernels::Role::smoothing;
         const Cloud& values = population_.stage.values;
-        session_.mail().value(k, lane) =
+        session_.state().value(k, lane) =
             smoothing
                 ? 0
                 : values.at(static_cast<int>(std::int64_t{place} * values.size() / starts), k);
       }
     }
-    session_.mail().control->best_log_likelihood =
+    session_.state().control->best_log_likelihood =
         std::ranges::max(population_.stage.log_likelihood);
     const kernels::Program program =
-        start_program(session_.member(), kernels::Rates::integrated, kernels::Rates::given);
+        start_program(session_.setup(), kernels::Rates::integrated, kernels::Rates::given);
     co_await session_.run(program);
     // From here on the likelihood is that given the rates. Drawn ones lower it by about half a
     // unit each from these fitted ones, and the bulk must count as such.
-    const double* scores = &session_.mail().score(kernels::log_likelihood, 0);
-    session_.mail().control->best_log_likelihood =
+    const double* scores = &session_.state().score(kernels::log_likelihood, 0);
+    session_.state().control->best_log_likelihood =
         *std::max_element(scores, scores + session_.lanes()) -
         2 * std::sqrt(static_cast<double>(session_.tables().wide.groups.size())) -
         0.5 * static_cast<double>(session_.tables().wide.groups.size());
@@ -167,22 +167,22 @@ class ChainRun {
     if (session_.dimension() == 0) {
       return;
     }
-    if (lessons_.coordinates.empty()) {
-      lessons_ = population_.paths;
-      lessons_.dimension = session_.dimension();
+    if (training_.coordinates.empty()) {
+      training_ = population_.paths;
+      training_.dimension = session_.dimension();
     }
     const Cloud& drawn = trace_.positions();
-    std::ranges::copy(drawn.coordinates, std::back_inserter(lessons_.coordinates));
+    std::ranges::copy(drawn.coordinates, std::back_inserter(training_.coordinates));
     if (session_.tables().fields.empty()) {
       // The chains' densities are given the background's rates, which adds about a constant.
       const auto mean = [](const std::vector<double>& x) {
         return std::reduce(x.begin(), x.end()) / static_cast<double>(x.size());
       };
-      const double shift = mean(lessons_.log_densities) - mean(drawn.log_densities);
-      std::ranges::transform(drawn.log_densities, std::back_inserter(lessons_.log_densities),
+      const double shift = mean(training_.log_densities) - mean(drawn.log_densities);
+      std::ranges::transform(drawn.log_densities, std::back_inserter(training_.log_densities),
                              [&](double density) { return density + shift; });
     }
-    sampler_.proposals().fit_finely(lessons_, population_.frame.broad);
+    sampler_.proposals().fit_finely(training_, population_.frame.broad);
   }
 
   void summarise_draws(Quantity& quantity) const {
@@ -201,7 +201,7 @@ class ChainRun {
   Task draw_until(int length, int expected) {
     // In parts that grow, so that progress is reported from the start and costs little later.
     while (trace_.draws() < length) {
-      const int part = std::clamp(trace_.draws(), 4 * kernels::draws_per_block, 2048);
+      const int part = std::clamp(trace_.draws(), 4 * kernels::draws_per_chunk, 2048);
       co_await trace_.extend(session_, sampler_.iteration(),
                              std::min(part, length - trace_.draws()));
       if (reporter_ != nullptr) {
@@ -218,7 +218,7 @@ class ChainRun {
   Posterior& posterior_;
   TunedSampler sampler_;
   Trace trace_;
-  Cloud lessons_;  ///< The warm-up's paths and the discarded draws.
+  Cloud training_;  ///< The warm-up's paths and the discarded draws.
   double autocorrelation_ = 1;
 };
 

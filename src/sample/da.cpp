@@ -17,11 +17,11 @@ Blocks da_blocks(const kernels::Tables& tables) {
   return blocks;
 }
 
-kernels::Program da_iteration(const kernels::Member& member, const Strategy& strategy) {
+kernels::Program da_iteration(const kernels::Setup& setup, const Strategy& strategy) {
   using kernels::Impute;
   kernels::Program program;
-  Augmenter augmenter(program, member, strategy.augmentation, Impute::draw);
-  const auto blocks = da_blocks(*member.tables);
+  Augmenter augmenter(program, setup, strategy.augmentation, Impute::draw);
+  const auto blocks = da_blocks(*setup.tables);
   const auto metropolis = [&](int block, int moves) {
     for (int move = 0; move < moves && !blocks.at(block).empty(); ++move) {
       program.add<kernels::Propose>(block);

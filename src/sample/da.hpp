@@ -9,6 +9,6 @@ namespace augspec {
 /// The parameters of proposals 0 and 1: all but the lines', and the lines'. Either may be empty.
 Blocks da_blocks(const kernels::Tables& tables);
 
-kernels::Program da_iteration(const kernels::Member& member, const Strategy& strategy);
+kernels::Program da_iteration(const kernels::Setup& setup, const Strategy& strategy);
 
 }  // namespace augspec

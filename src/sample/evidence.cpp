@@ -53,7 +53,7 @@ Task weigh_evidence(Session& session, const kernels::Program& move, int most_mov
        round < most_moves && (round * session.lanes() < 512 || evidence.error > wanted_error);
        ++round) {
     co_await session.run(move);
-    sums.add(&session.mail().log_weight(0, 0));
+    sums.add(&session.state().log_weight(0, 0));
     evidence = sums.evidence();
   }
   session.proposal(0).local_share() = local_share;
@@ -75,10 +75,10 @@ Task weigh_evidence(Session& session, const kernels::Program& move, int most_mov
 }
 
 Task correct_surrogate_evidence(Session& session, Evidence& evidence) {
-  const double* scores = &session.mail().score(kernels::log_likelihood, 0);
+  const double* scores = &session.state().score(kernels::log_likelihood, 0);
   std::vector<double> ratios(scores, scores + session.lanes());
   kernels::Program program;
-  evaluate(program, session.member(), kernels::current, kernels::Given::values,
+  evaluate(program, session.setup(), kernels::current, kernels::Given::values,
            kernels::Rates::integrated);
   co_await session.run(program);
   std::transform(scores, scores + session.lanes(), ratios.begin(), ratios.begin(), std::minus());
@@ -90,11 +90,11 @@ Task correct_surrogate_evidence(Session& session, Evidence& evidence) {
 
 Task weigh_evidence_with_smooth_background(Session& session, Evidence& evidence) {
   kernels::Program update;
-  Augmenter(update, session.member(), Augmentation::conditional, kernels::Impute::draw)
+  Augmenter(update, session.setup(), Augmentation::conditional, kernels::Impute::draw)
       .update_background(kernels::Regions::background);
   co_await session.run(update, 30);
   update.add<kernels::Propose>(0);
-  evaluate(update, session.member(), kernels::trial, kernels::Given::position,
+  evaluate(update, session.setup(), kernels::trial, kernels::Given::position,
            kernels::Rates::given);
   update.add<kernels::Accept>(0);
   co_await weigh_evidence(session, update, 16'384 / session.lanes(), evidence);

@@ -9,12 +9,11 @@ namespace {
 
 constexpr int least_dimension_for_blocks = 7;
 
-void accept_or_refuse(kernels::Program& program, const kernels::Member& member,
-                      kernels::Rates rates, int tally,
-                      kernels::Given given = kernels::Given::position) {
-  evaluate(program, member, kernels::trial, given, rates);
+void accept_or_refuse(kernels::Program& program, const kernels::Setup& setup, kernels::Rates rates,
+                      int tally, kernels::Given given = kernels::Given::position) {
+  evaluate(program, setup, kernels::trial, given, rates);
   program.add<kernels::Accept>(tally);
-  if (rates == kernels::Rates::given && infers_background(member) &&
+  if (rates == kernels::Rates::given && infers_background(setup) &&
       program.scope() != kernels::Scope::reduced) {
     program.add<kernels::KeepFold>();
   }
@@ -67,60 +66,60 @@ Blocks pcg_blocks(const kernels::Tables& tables) {
   return blocks;
 }
 
-void update_source_collapsed(kernels::Program& program, const kernels::Member& member,
+void update_source_collapsed(kernels::Program& program, const kernels::Setup& setup,
                              kernels::Rates rates, int proposal) {
   program.add<kernels::Propose>(proposal);
-  accept_or_refuse(program, member, rates, proposal);
+  accept_or_refuse(program, setup, rates, proposal);
 }
 
-void update_source_by_excursion(kernels::Program& program, const kernels::Member& member,
+void update_source_by_excursion(kernels::Program& program, const kernels::Setup& setup,
                                 int cycles) {
   using kernels::CopyPoint;
   using kernels::current;
   using kernels::trial;
   program.add<CopyPoint>(current, kernels::spare).add<CopyPoint>(current, trial);
-  evaluate(program.within(kernels::Scope::reduced), member, trial, kernels::Given::values,
+  evaluate(program.within(kernels::Scope::reduced), setup, trial, kernels::Given::values,
            kernels::Rates::given);
   program.add<CopyPoint>(trial, current).add<kernels::MarkExcursion>(kernels::Leg::departure);
   // The order of the blocks reads the same backward, which makes the excursion reversible.
-  const auto blocks = static_cast<int>(pcg_blocks(*member.tables).size());
+  const auto blocks = static_cast<int>(pcg_blocks(*setup.tables).size());
   for (int move = 0; move < cycles * blocks; ++move) {
-    update_source_collapsed(program, member, kernels::Rates::given,
+    update_source_collapsed(program, setup, kernels::Rates::given,
                             std::min(move, cycles * blocks - 1 - move) % blocks);
   }
   program.add<kernels::MarkExcursion>(kernels::Leg::arrival).within(kernels::Scope::always);
   program.add<CopyPoint>(current, trial).add<CopyPoint>(kernels::spare, current);
   // The two folds give a term slightly different counts, so values cross over, not positions.
-  accept_or_refuse(program, member, kernels::Rates::given, kernels::excursion_tally,
+  accept_or_refuse(program, setup, kernels::Rates::given, kernels::excursion_tally,
                    kernels::Given::values);
 }
 
-void update_line_positions_collapsed(kernels::Program& program, const kernels::Member& member,
+void update_line_positions_collapsed(kernels::Program& program, const kernels::Setup& setup,
                                      kernels::Rates rates) {
-  for (int scan = 0; scan < std::ssize(member.tables->scans); ++scan) {
-    if (member.tables->scans[scan].narrow) {
-      scan_positions(program, member, scan, kernels::Impute::draw, rates);
-      accept_or_refuse(program, member, rates, kernels::scan_tally);
+  for (int scan = 0; scan < std::ssize(setup.tables->scans); ++scan) {
+    if (setup.tables->scans[scan].narrow) {
+      scan_positions(program, setup, scan, kernels::Impute::draw, rates);
+      accept_or_refuse(program, setup, rates, kernels::scan_tally);
     }
   }
 }
 
 /// The collapsed steps come first: they would leave stale any augmented data drawn before them.
-kernels::Program pcg_iteration(const kernels::Member& member, int cycles) {
+kernels::Program pcg_iteration(const kernels::Setup& setup, int cycles) {
   using kernels::Impute;
   using kernels::Rates;
   kernels::Program program;
-  Augmenter augmenter(program, member, Augmentation::conditional, Impute::draw);
-  if (has_surrogate(member)) {
-    update_source_by_excursion(program, member, cycles);
-    update_source_collapsed(program, member, Rates::given);  // reaches what the surrogate shuns
+  Augmenter augmenter(program, setup, Augmentation::conditional, Impute::draw);
+  if (has_surrogate(setup)) {
+    update_source_by_excursion(program, setup, cycles);
+    update_source_collapsed(program, setup, Rates::given);  // reaches what the surrogate shuns
   } else {
-    const auto blocks = static_cast<int>(pcg_blocks(*member.tables).size());
+    const auto blocks = static_cast<int>(pcg_blocks(*setup.tables).size());
     for (int move = 0; move < cycles * blocks; ++move) {
-      update_source_collapsed(program, member, Rates::given, move % blocks);
+      update_source_collapsed(program, setup, Rates::given, move % blocks);
     }
   }
-  update_line_positions_collapsed(program, member, Rates::given);
+  update_line_positions_collapsed(program, setup, Rates::given);
 
   if (augmenter.has_continuum()) {
     augmenter.refresh_terms();
@@ -130,8 +129,8 @@ kernels::Program pcg_iteration(const kernels::Member& member, int cycles) {
     augmenter.update_background();
     augmenter.draw_norms();
     augmenter.update_continuum();
-    evaluate(program, member, kernels::current, kernels::Given::values, Rates::given);
-  } else if (infers_background(member)) {
+    evaluate(program, setup, kernels::current, kernels::Given::values, Rates::given);
+  } else if (infers_background(setup)) {
     program.within(kernels::Scope::period_start).add<kernels::SplitBackground>(Impute::draw);
     augmenter.update_background();
     program.add<kernels::LogLikelihood>(kernels::current, Rates::given)

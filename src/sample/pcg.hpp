@@ -12,19 +12,18 @@ namespace augspec {
 Blocks pcg_blocks(const kernels::Tables& tables);
 
 /// A Metropolis-Hastings move of the source parameters, with all augmented data collapsed.
-void update_source_collapsed(kernels::Program& program, const kernels::Member& member,
+void update_source_collapsed(kernels::Program& program, const kernels::Setup& setup,
                              kernels::Rates rates, int proposal = 0);
 
-/// `cycles` moves of each block on the member's surrogate, then one test of where they led.
-void update_source_by_excursion(kernels::Program& program, const kernels::Member& member,
-                                int cycles);
+/// `cycles` moves of each block on the problem's surrogate, then one test of where they led.
+void update_source_by_excursion(kernels::Program& program, const kernels::Setup& setup, int cycles);
 
 /// Draws each narrow line's position over all its bins, also with the augmented data collapsed.
-void update_line_positions_collapsed(kernels::Program& program, const kernels::Member& member,
+void update_line_positions_collapsed(kernels::Program& program, const kernels::Setup& setup,
                                      kernels::Rates rates);
 
 /// One iteration, with `cycles` Metropolis-Hastings moves of each block. The background's rates are
 /// drawn once in every `Control::period` iterations.
-kernels::Program pcg_iteration(const kernels::Member& member, int cycles);
+kernels::Program pcg_iteration(const kernels::Setup& setup, int cycles);
 
 }  // namespace augspec

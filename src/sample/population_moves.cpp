@@ -22,7 +22,7 @@ void draw_from_prior(Session& session) {
       const double pick = session.uniform() * (session.lanes() - lane);
       std::swap(slices[lane], slices[lane + static_cast<int>(pick)]);
       const double level = (slices[lane] + pick - std::floor(pick)) / session.lanes();
-      session.mail().value(k, lane) = prior_quantile(session.tables().coordinates[k], level);
+      session.state().value(k, lane) = prior_quantile(session.tables().coordinates[k], level);
     }
   }
 }
@@ -31,8 +31,8 @@ void draw_from_prior(Session& session) {
 std::vector<double> relative_log_likelihoods(const Session& session) {
   std::vector<double> values;
   for (int lane = 0; lane < session.lanes(); ++lane) {
-    const double value = session.mail().score(kernels::log_likelihood, lane);
-    const bool possible = value > -1e19 && session.mail().score(kernels::log_prior, lane) > -1e19;
+    const double value = session.state().score(kernels::log_likelihood, lane);
+    const bool possible = value > -1e19 && session.state().score(kernels::log_prior, lane) > -1e19;
     values.push_back(possible ? value : -HUGE_VAL);
   }
   const double highest = std::ranges::max(values);
@@ -95,52 +95,52 @@ void resample(Session& session, std::span<const double> weights) {
                              [&](std::ptrdiff_t parent) { return old[parent]; });
     }
   };
-  inherit(session.mail().position, session.dimension());
-  inherit(session.mail().value, session.dimension());
-  inherit(session.mail().score, kernels::score_entries);
+  inherit(session.state().position, session.dimension());
+  inherit(session.state().value, session.dimension());
+  inherit(session.state().score, kernels::score_entries);
 }
 
 }  // namespace
 
 PopulationMoves::PopulationMoves(Session& session, Frame& frame)
     : session_(session), frame_(frame), proposals_(session, pcg_blocks(session.tables())) {
-  std::ranges::copy(frame.warps, session.mail().warps);
-  const kernels::Member& member = session.member();
+  std::ranges::copy(frame.warps, session.state().warps);
+  const kernels::Setup& setup = session.setup();
   const kernels::Rates rates = kernels::Rates::integrated;
-  const auto scope = has_surrogate(member) ? kernels::Scope::reduced : kernels::Scope::always;
-  evaluate(evaluation_.within(scope), member, kernels::current, kernels::Given::values, rates);
-  update_source_collapsed(move_.within(scope), member, rates);
+  const auto scope = has_surrogate(setup) ? kernels::Scope::reduced : kernels::Scope::always;
+  evaluate(evaluation_.within(scope), setup, kernels::current, kernels::Given::values, rates);
+  update_source_collapsed(move_.within(scope), setup, rates);
   for (int block = 0; block < proposals_.size(); ++block) {
-    update_source_collapsed(cycle_.within(scope), member, rates, block);
+    update_source_collapsed(cycle_.within(scope), setup, rates, block);
   }
-  update_line_positions_collapsed(scan_, member, rates);
+  update_line_positions_collapsed(scan_, setup, rates);
 }
 
 Task PopulationMoves::evaluate_values() {
-  session_.mail().control->best_log_likelihood = kernels::log_zero;  // no point counts as far out
+  session_.state().control->best_log_likelihood = kernels::log_zero;  // no point counts as far out
   co_await session_.run(evaluation_);
 }
 
 Task PopulationMoves::start() {
   draw_from_prior(session_);
-  session_.mail().control->temperature = 1;
+  session_.state().control->power = 1;
   co_await evaluate_values();
-  session_.mail().control->temperature = 0;
+  session_.state().control->power = 0;
 }
 
 Task PopulationMoves::adopt(const Stage& stage, bool& usable) {
   for (int lane = 0; lane < session_.lanes(); ++lane) {
     for (int k = 0; k < session_.dimension(); ++k) {
-      session_.mail().value(k, lane) = stage.values.at(lane, k);
+      session_.state().value(k, lane) = stage.values.at(lane, k);
     }
   }
-  session_.mail().control->temperature = stage.temperature;
+  session_.state().control->power = stage.power;
   co_await evaluate_values();
   std::vector<double> gains = this->stage().log_likelihood;
   std::ranges::transform(gains, stage.log_likelihood, gains.begin(), std::minus());
   const double highest = std::ranges::max(gains);
   std::ranges::for_each(gains, [&](double& gain) { gain -= highest; });
-  const std::vector<double> weights = weights_for(gains, stage.temperature);
+  const std::vector<double> weights = weights_for(gains, stage.power);
   const double share = effective_size(weights) / session_.lanes();
   usable = share > 0.3;
   if (usable) {
@@ -151,28 +151,28 @@ Task PopulationMoves::adopt(const Stage& stage, bool& usable) {
 
 Task PopulationMoves::advance(double limit) {
   const std::vector<double> log_likelihoods = relative_log_likelihoods(session_);
-  const double room = limit - temperature();
+  const double room = limit - power();
   const double rise = ++stages_ >= max_stages ? room : choose_rise(log_likelihoods, room);
-  session_.mail().control->temperature = rise == room ? limit : temperature() + rise;
+  session_.state().control->power = rise == room ? limit : power() + rise;
   reweigh(weights_for(log_likelihoods, rise));
   co_await mix(session_.dimension() <= 3 ? 1.0 : 1.6, nullptr);
 }
 
 void PopulationMoves::reweigh(std::span<const double> weights) {
-  const bool broad = temperature() < 0.4 || frame_.broad.empty();
+  const bool broad = power() < 0.4 || frame_.broad.empty();
   if (broad) {
     fit_warps(session_, weights);
-    frame_.warps.assign(session_.mail().warps, session_.mail().warps + session_.dimension());
+    frame_.warps.assign(session_.state().warps, session_.state().warps + session_.dimension());
   }
   Cloud cloud;
-  gather(session_, session_.mail().position, cloud);
+  gather(session_, session_.state().position, cloud);
   const MixtureFit mixture = proposals_.fit_roughly(cloud, weights);
   if (broad) {
     frame_.broad = mixture;
   }
   resample(session_, weights);
-  const double* log_likelihoods = &session_.mail().score(kernels::log_likelihood, 0);
-  session_.mail().control->best_log_likelihood =
+  const double* log_likelihoods = &session_.state().score(kernels::log_likelihood, 0);
+  session_.state().control->best_log_likelihood =
       *std::max_element(log_likelihoods, log_likelihoods + session_.lanes());
 }
 
@@ -190,11 +190,11 @@ Task PopulationMoves::mix(double jumps, Cloud* paths) {
     made += proposals_.progress();
     since_kept += std::max(proposals_.progress(), 0.1);
     if (paths != nullptr && since_kept > 0.35) {
-      gather(session_, session_.mail().position, *paths);
+      gather(session_, session_.state().position, *paths);
       for (int lane = 0; lane < session_.lanes(); ++lane) {
-        paths->log_densities.push_back(session_.mail().score(kernels::log_prior, lane) +
-                                       temperature() *
-                                           session_.mail().score(kernels::log_likelihood, lane));
+        paths->log_densities.push_back(session_.state().score(kernels::log_prior, lane) +
+                                       power() *
+                                           session_.state().score(kernels::log_likelihood, lane));
       }
       since_kept = 0;
     }
@@ -202,10 +202,10 @@ Task PopulationMoves::mix(double jumps, Cloud* paths) {
 }
 
 Stage PopulationMoves::stage() const {
-  const double* log_likelihoods = &session_.mail().score(kernels::log_likelihood, 0);
-  Stage stage = {temperature(), {}, {}, {log_likelihoods, log_likelihoods + session_.lanes()}};
-  gather(session_, session_.mail().value, stage.values);
-  gather(session_, session_.mail().position, stage.positions);
+  const double* log_likelihoods = &session_.state().score(kernels::log_likelihood, 0);
+  Stage stage = {power(), {}, {}, {log_likelihoods, log_likelihoods + session_.lanes()}};
+  gather(session_, session_.state().value, stage.values);
+  gather(session_, session_.state().position, stage.positions);
   return stage;
 }
 

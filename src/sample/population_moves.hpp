@@ -7,7 +7,7 @@ namespace augspec {
 
 /// A population as it stood at one power of the likelihood.
 struct Stage {
-  double temperature = 0;
+  double power = 0;
   Cloud values, positions;
   std::vector<double> log_likelihood;
 };
@@ -34,7 +34,7 @@ class PopulationMoves {
   /// Positions on the way go to `paths`, unless it is null.
   Task mix(double jumps, Cloud* paths);
 
-  [[nodiscard]] double temperature() const { return session_.mail().control->temperature; }
+  [[nodiscard]] double power() const { return session_.state().control->power; }
   [[nodiscard]] Stage stage() const;
   /// A move of all the parameters at once.
   [[nodiscard]] const kernels::Program& move() const { return move_; }

@@ -16,7 +16,7 @@ void write_walk(Walk walk, kernels::Mixture<double> proposal) {
 }
 
 double take_tally(const Session& session, int tally, kernels::Tally entry) {
-  double* lanes = &session.mail().tally(tally * kernels::tally_entries + entry, 0);
+  double* lanes = &session.state().tally(tally * kernels::tally_entries + entry, 0);
   const double total = std::accumulate(lanes, lanes + session.lanes(), 0.0);
   std::fill_n(lanes, session.lanes(), 0.0);
   return total;

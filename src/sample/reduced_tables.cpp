@@ -38,9 +38,9 @@ void fold_shapes(const Problem& problem, std::vector<Folded>& shapes) {
       folded.unseen += value * tables.wide.sensitivity[folded.term->first_bin + j].unseen;
     }
   }
-  bench.write("flux", flux);
+  bench.write(&kernels::Arrays::flux, flux);
   bench.run(kernels::Program().add<kernels::Fold>(kernels::current));
-  const std::vector<double> source = bench.read("current_source");
+  const std::vector<double> source = bench.read(&kernels::Arrays::current_source);
   for (std::size_t lane = 0; lane < shapes.size(); ++lane) {
     for (std::size_t i = 0; i < source.size() / lanes; ++i) {
       shapes[lane].rows.push_back(static_cast<float>(source[i * lanes + lane]));
@@ -70,29 +70,29 @@ void add_nodes(const ProblemData& problem, std::span<const TermBasis> bases,
   }
 }
 
-/// Each block of rows takes the columns that reach it.
+/// Each strip of rows takes the columns that reach it.
 void add_matrix(std::span<const Folded> columns, kernels::Tables& reduced) {
-  using kernels::block_rows;
+  using kernels::strip_rows;
   std::vector<float> least;
   for (const Folded& column : columns) {
     least.push_back(column.least_entry > 0 ? column.least_entry * std::ranges::max(column.rows)
                                            : 0);
   }
-  reduced.block_runs = {0};
-  for (std::size_t first = 0; first < columns.front().rows.size(); first += block_rows) {
+  reduced.strip_runs = {0};
+  for (std::size_t first = 0; first < columns.front().rows.size(); first += strip_rows) {
     for (int bin = 0, last = -2; bin < std::ssize(columns); ++bin) {
-      const auto entries = std::span(columns[bin].rows).subspan(first, block_rows);
+      const auto entries = std::span(columns[bin].rows).subspan(first, strip_rows);
       if (std::ranges::all_of(entries,
                               [&](float entry) { return std::abs(entry) <= least[bin]; })) {
         continue;
       }
       if (std::exchange(last, bin) != bin - 1) {
-        reduced.runs.push_back({bin, 0, std::ssize(reduced.matrix) / block_rows});
+        reduced.runs.push_back({bin, 0, std::ssize(reduced.matrix) / strip_rows});
       }
       ++reduced.runs.back().bins;
       reduced.matrix.insert(reduced.matrix.end(), entries.begin(), entries.end());
     }
-    reduced.block_runs.push_back(static_cast<int>(reduced.runs.size()));
+    reduced.strip_runs.push_back(static_cast<int>(reduced.runs.size()));
   }
 }
 

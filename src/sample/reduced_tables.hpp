@@ -16,7 +16,7 @@ struct Node {
 struct TermBasis {
   std::vector<Node> nodes;
   std::vector<Interpolation::Correction> checks;
-  /// Of a column's highest entry. Blocks of rows with only smaller ones are left out.
+  /// Of a column's highest entry. Strips of rows with only smaller ones are left out.
   float least_entry = 0;
 };
 

@@ -54,7 +54,7 @@ void load_values(const Workbench& bench, const Cloud& cloud) {
   const std::vector<int> points = spread_out(cloud, bench.lanes());
   for (int lane = 0; lane < bench.lanes(); ++lane) {
     for (int k = 0; k < cloud.dimension; ++k) {
-      bench.mail().value(k, lane) = cloud.at(points[lane], k);
+      bench.state().value(k, lane) = cloud.at(points[lane], k);
     }
   }
 }
@@ -69,7 +69,7 @@ class Examples {
     kernels::Program program;
     evaluate_terms(program, kernels::current, kernels::Given::values);
     bench.run(program);
-    photons_ = bench.read("photons");
+    photons_ = bench.read(&kernels::Arrays::photons);
   }
 
   /// Within `error` in the log-likelihood. It has no nodes if the term gives no counts.
@@ -112,25 +112,25 @@ struct Trial {
 
   Trial(const Problem& problem, const kernels::Tables& reduced, const Cloud& bulk) {
     const int lanes = reduced.is_surrogate ? 4 * trial_points : trial_points;
-    kernels::Member member = {&problem.data().tables, lanes, precision_for(problem)};
-    Workbench bench({.tables = member.tables,
+    kernels::Setup setup = {&problem.data().tables, lanes, precision_for(problem)};
+    Workbench bench({.tables = setup.tables,
                      .lanes = lanes,
-                     .precision = member.precision,
+                     .precision = setup.precision,
                      .reduced = &reduced});
     load_values(bench, bulk);
     const auto log_likelihoods = [&](bool on_surrogate) {
       kernels::Program program;
       evaluate(program.within(on_surrogate ? kernels::Scope::reduced : kernels::Scope::always),
-               member, kernels::current, kernels::Given::values, kernels::Rates::integrated);
+               setup, kernels::current, kernels::Given::values, kernels::Rates::integrated);
       bench.run(program);
-      const double* scores = &bench.mail().score(kernels::log_likelihood, 0);
+      const double* scores = &bench.state().score(kernels::log_likelihood, 0);
       return std::vector<double>(scores, scores + lanes);
     };
     exact = log_likelihoods(false);
-    member.reduced = &reduced;
-    bench.mail().control->best_log_likelihood = std::ranges::max(exact);
+    setup.reduced = &reduced;
+    bench.state().control->best_log_likelihood = std::ranges::max(exact);
     errors = log_likelihoods(reduced.is_surrogate);
-    const std::vector<double> moves = bench.read("move");
+    const std::vector<double> moves = bench.read(&kernels::Arrays::move);
     for (int lane = 0; lane < lanes; ++lane) {
       errors[lane] -= exact[lane];
       redone += moves[kernels::needs_full_fold * lanes + lane] > 0 ? 1 : 0;

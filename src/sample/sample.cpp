@@ -66,15 +66,15 @@ bool augmentation_needs_double(const Problem& problem, const Population& populat
   return false;
 }
 
-void seat_for_chains(kernels::Member& member, const Problem& problem, const Population& population,
-                     const SampleOptions& options) {
-  member.lanes = round_up_to_tiles(options.chains);
-  member.records = true;
-  member.augmented = options.sampler == Sampler::da || member.tables->continuum_nodes > 0;
-  if (!member.augmented) {
-    member.reduced = population.reduced.get();
+void set_up_chains(kernels::Setup& setup, const Problem& problem, const Population& population,
+                   const SampleOptions& options) {
+  setup.lanes = round_up_to_tiles(options.chains);
+  setup.records = true;
+  setup.augmented = options.sampler == Sampler::da || setup.tables->continuum_nodes > 0;
+  if (!setup.augmented) {
+    setup.reduced = population.reduced.get();
   } else if (augmentation_needs_double(problem, population, options)) {
-    member.precision = kernels::Precision::wide;
+    setup.precision = kernels::Precision::wide;
   }
 }
 
@@ -112,8 +112,8 @@ void sample_with_kernels(const Engine& engine, std::span<const Source> sources,
                 static_cast<int>(stalled_draws_per_effective * options.ess / options.chains)});
   engine.run_phase(
       Phase::chains, sources, failures,
-      [&](kernels::Member& member, std::size_t k) {
-        seat_for_chains(member, sources[k].problem, populations[k], options);
+      [&](kernels::Setup& setup, std::size_t k) {
+        set_up_chains(setup, sources[k].problem, populations[k], options);
       },
       [&](Session& session, std::size_t k) {
         return run_chains(

@@ -38,30 +38,30 @@ double variance_from_rates(const kernels::Tables& tables) {
 TunedSampler::TunedSampler(Session& session, const Population& population,
                            const SampleOptions& options)
     : session_(session),
-      member_(session.member()),
+      setup_(session.setup()),
       collapsed_(options.sampler == Sampler::pcg),
       // Short chains wait on R-hat, which autocorrelation hurts far more than it does the ESS.
       wanted_jump_(!options.draws && options.ess < 100.0 * options.chains ? 1 : 0.4),
       proposals_(session, collapsed_ ? pcg_blocks(session.tables()) : da_blocks(session.tables())) {
-  std::ranges::copy(population.frame.warps, session.mail().warps);
+  std::ranges::copy(population.frame.warps, session.state().warps);
   proposals_.adopt(population.proposals);
   if (collapsed_) {
     plan_pcg();
   } else {
-    iteration_ = da_iteration(member_, options.strategy);
+    iteration_ = da_iteration(setup_, options.strategy);
   }
 }
 
 double TunedSampler::adapt() {
   proposals_.retune();
-  if (has_surrogate(member_) &&
+  if (has_surrogate(setup_) &&
       take_acceptance(session_, kernels::excursion_tally) < least_excursion_acceptance) {
-    member_.reduced = nullptr;
+    setup_.reduced = nullptr;
   }
   const double time = collapsed_ ? plan_pcg() : 2 / std::max(proposals_.progress(), 0.06);
   // Neither a Markov field, nor a line's wandering, nor the trade between blocks shows in the
   // acceptance.
-  const bool by_blocks = proposals_.size() > 1 && !has_surrogate(member_);
+  const bool by_blocks = proposals_.size() > 1 && !has_surrogate(setup_);
   return std::max({time, session_.tables().fields.empty() ? 1.0 : 10.0, by_blocks ? 2.5 : 1.0});
 }
 
@@ -75,12 +75,12 @@ double TunedSampler::plan_pcg() {
          cycles * jump < wanted_jump_) {
     cycles *= 2;
   }
-  while (has_surrogate(member_) && cycles * blocks < 128 &&
-         cycles * blocks * move_cost(*member_.reduced) < 4 * move_cost(*member_.tables)) {
+  while (has_surrogate(setup_) && cycles * blocks < 128 &&
+         cycles * blocks * move_cost(*setup_.reduced) < 4 * move_cost(*setup_.tables)) {
     cycles *= 2;
   }
-  iteration_ = pcg_iteration(member_, cycles);
-  const double stay = std::max(std::pow(1 - jump, cycles), has_surrogate(member_) ? 0.25 : 0);
+  iteration_ = pcg_iteration(setup_, cycles);
+  const double stay = std::max(std::pow(1 - jump, cycles), has_surrogate(setup_) ? 0.25 : 0);
   return (1 + stay) / (1 - stay) + plan_background(cycles * blocks);
 }
 
@@ -92,9 +92,9 @@ double TunedSampler::plan_background(int moves) {
   }
   const double share = variance_from_rates(session_.tables());
   const double cost =
-      member_.reduced == nullptr || has_surrogate(member_) ? 0.1 : background_cost / moves;
+      setup_.reduced == nullptr || has_surrogate(setup_) ? 0.1 : background_cost / moves;
   const double period = std::floor(std::clamp(std::sqrt(cost / (share + 1e-100)), 1.0, 16.0));
-  session_.mail().control->period = static_cast<std::uint32_t>(period);
+  session_.state().control->period = static_cast<std::uint32_t>(period);
   return share * period;
 }
 

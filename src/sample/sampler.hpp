@@ -21,7 +21,7 @@ class TunedSampler {
   double plan_background(int moves);
 
   Session& session_;
-  kernels::Member member_;  ///< Without its surrogate, if that has proved poor.
+  kernels::Setup setup_;  ///< Without its surrogate, if that has proved poor.
   bool collapsed_;
   double wanted_jump_;  ///< Accepted moves between two draws.
   Proposals proposals_;

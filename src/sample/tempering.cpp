@@ -23,7 +23,7 @@ using Approach = std::vector<Stage>;
 
 void report(const Engine* reporter, const PopulationMoves& moves) {
   if (reporter != nullptr) {
-    reporter->report("warm-up", std::pow(moves.temperature(), 0.2));
+    reporter->report("warm-up", std::pow(moves.power(), 0.2));
   }
 }
 
@@ -34,7 +34,7 @@ Task approach_coarsely(Session& session, double counts, Approach& approach, Popu
   PopulationMoves moves(session, population.frame);
   co_await moves.start();
   approach.push_back(moves.stage());
-  while (moves.temperature() < limit) {
+  while (moves.power() < limit) {
     co_await moves.advance(limit);
     approach.push_back(moves.stage());
     report(reporter, moves);
@@ -70,16 +70,16 @@ Task finish(Session& session, const Approach& approach, Population& population,
   if (!adopted) {
     co_await moves.start();
   }
-  while (moves.temperature() < 1) {
+  while (moves.power() < 1) {
     co_await moves.advance(1);
     report(reporter, moves);
   }
 
   co_await learn_proposals(session, moves, population);
   co_await weigh_evidence(session, moves.move(),
-                          (4 + 2 * session.dimension()) * (has_surrogate(session.member()) ? 4 : 1),
+                          (4 + 2 * session.dimension()) * (has_surrogate(session.setup()) ? 4 : 1),
                           population.evidence);
-  if (has_surrogate(session.member())) {
+  if (has_surrogate(session.setup())) {
     co_await correct_surrogate_evidence(session, population.evidence);
   }
   population.stage = moves.stage();
@@ -130,9 +130,9 @@ std::vector<Population> temper(const Engine& engine, std::span<const Source> ori
   });
   engine.run_phase(
       Phase::approach, coarse, failures,
-      [&](kernels::Member& member, std::size_t k) {
-        member.lanes = population_size(sources[k].problem);
-        member.precision = kernels::Precision::single;
+      [&](kernels::Setup& setup, std::size_t k) {
+        setup.lanes = population_size(sources[k].problem);
+        setup.precision = kernels::Precision::single;
       },
       [&](Session& session, std::size_t k) {
         return is_free(k) ? stay_at_prior(session, populations[k])
@@ -147,14 +147,14 @@ std::vector<Population> temper(const Engine& engine, std::span<const Source> ori
     }
     // The reduced fold learns from a population some three times as wide as the posterior.
     const Approach& stages = approaches[k];
-    const auto wide = std::ranges::upper_bound(stages, 0.15, {}, &Stage::temperature) - 1;
+    const auto wide = std::ranges::upper_bound(stages, 0.15, {}, &Stage::power) - 1;
     populations[k].reduced = reduce(sources[k].problem, wide->values, stages.back().values);
   });
   engine.run_phase(
       Phase::tempering, sources, failures,
-      [&](kernels::Member& member, std::size_t k) {
-        member.lanes = is_free(k) ? member.lanes : population_size(sources[k].problem);
-        member.reduced = populations[k].reduced.get();
+      [&](kernels::Setup& setup, std::size_t k) {
+        setup.lanes = is_free(k) ? setup.lanes : population_size(sources[k].problem);
+        setup.reduced = populations[k].reduced.get();
       },
       [&](Session& session, std::size_t k) {
         return is_free(k) ? nothing() : finish(session, approaches[k], populations[k], reporter);

@@ -29,7 +29,7 @@ Trace::Trace(const Session& session, int chains)
 Task Trace::extend(Session& session, const kernels::Program& iteration, int iterations) {
   const int most =
       std::clamp(most_doubles_at_once / lanes_ / (static_cast<int>(series_.size()) + dimension_),
-                 2 * kernels::draws_per_block, 1024);
+                 2 * kernels::draws_per_chunk, 1024);
   std::vector<double> records;
   for (int left = iterations; left > 0; left -= most) {
     records.clear();

@@ -1,4 +1,4 @@
-// The draws of a run, as they come from the back end block by block.
+// The draws of a run, as they come from the back end chunk by chunk.
 #pragma once
 
 #include "augspec/sample.hpp"

@@ -54,21 +54,21 @@ kernels::Warp place_warp(const kernels::Coordinate& coordinate, std::span<const 
 }  // namespace
 
 void fit_warps(const Session& session, std::span<const double> weights) {
-  const kernels::Mailbox& mail = session.mail();
+  const kernels::ChainState& state = session.state();
   for (int k = 0; k < session.dimension(); ++k) {
     if (!is_column_density(session.tables(), k) && !is_ratio_of_counts(session.tables(), k)) {
       continue;
     }
-    const std::span positions(&mail.position(k, 0), session.lanes());
+    const std::span positions(&state.position(k, 0), session.lanes());
     for (int lane = 0; lane < session.lanes(); ++lane) {
-      const auto [plain, log_jacobian] = mail.warps[k].undo(positions[lane]);
+      const auto [plain, log_jacobian] = state.warps[k].undo(positions[lane]);
       positions[lane] = plain;
-      mail.score(kernels::log_prior, lane) -= log_jacobian;
+      state.score(kernels::log_prior, lane) -= log_jacobian;
     }
-    mail.warps[k] = place_warp(session.tables().coordinates[k], positions, weights);
+    state.warps[k] = place_warp(session.tables().coordinates[k], positions, weights);
     for (int lane = 0; lane < session.lanes(); ++lane) {
-      positions[lane] = mail.warps[k].apply(positions[lane]);
-      mail.score(kernels::log_prior, lane) += mail.warps[k].undo(positions[lane]).log_jacobian;
+      positions[lane] = state.warps[k].apply(positions[lane]);
+      state.score(kernels::log_prior, lane) += state.warps[k].undo(positions[lane]).log_jacobian;
     }
   }
 }

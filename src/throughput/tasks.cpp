@@ -10,17 +10,17 @@
 namespace augspec {
 namespace {
 
-void add_steps(std::vector<TimedTask>& tasks, const kernels::Member& plain,
-               const kernels::Member& reduced, const kernels::Member& augmented) {
+void add_steps(std::vector<TimedTask>& tasks, const kernels::Setup& plain,
+               const kernels::Setup& reduced, const kernels::Setup& augmented) {
   using kernels::current;
   using kernels::Impute;
   using kernels::Program;
-  const auto add = [&](const char* name, const kernels::Member& member, const Program& program) {
-    tasks.push_back({name, member, program});
+  const auto add = [&](const char* name, const kernels::Setup& setup, const Program& program) {
+    tasks.push_back({name, setup, program});
   };
-  const auto evaluation = [](const kernels::Member& member) {
+  const auto evaluation = [](const kernels::Setup& setup) {
     Program program;
-    evaluate(program, member, current, kernels::Given::position, kernels::Rates::given);
+    evaluate(program, setup, current, kernels::Given::position, kernels::Rates::given);
     return program;
   };
   add("model", plain, Program().add<kernels::EvaluateTerms>(kernels::Parts::merged));
@@ -46,22 +46,22 @@ void add_steps(std::vector<TimedTask>& tasks, const kernels::Member& plain,
   }
 }
 
-void seat_chains(const kernels::Mailbox& mail, const TimedTask& task,
-                 const Population& population) {
+void place_chains(const kernels::ChainState& state, const TimedTask& task,
+                  const Population& population) {
   const Cloud& values = population.stage.values;
-  std::ranges::copy(population.frame.warps, mail.warps);
-  mail.control->best_log_likelihood = std::ranges::max(population.stage.log_likelihood);
-  for (int lane = 0; lane < task.member.lanes; ++lane) {
+  std::ranges::copy(population.frame.warps, state.warps);
+  state.control->best_log_likelihood = std::ranges::max(population.stage.log_likelihood);
+  for (int lane = 0; lane < task.setup.lanes; ++lane) {
     // A mode finder's lanes work together, in groups.
-    const int point = (task.member.maximises ? lane / kernels::tile_lanes : lane) % values.size();
+    const int point = (task.setup.maximises ? lane / kernels::tile_lanes : lane) % values.size();
     for (int k = 0; k < values.dimension; ++k) {
-      mail.value(k, lane) = values.at(point, k);
+      state.value(k, lane) = values.at(point, k);
     }
   }
   for (int block = 0; block < std::ssize(task.blocks); ++block) {
     if (!task.blocks[block].empty()) {
       write_block(population.proposals, task.blocks[block],
-                  kernels::Mixture<double>::at(mail.proposals, block, values.dimension));
+                  kernels::Mixture<double>::at(state.proposals, block, values.dimension));
     }
   }
 }
@@ -70,16 +70,16 @@ void seat_chains(const kernels::Mailbox& mail, const TimedTask& task,
 
 std::vector<TimedTask> timed_tasks(const Problem& problem, const Population& population,
                                    bool with_steps) {
-  const kernels::Member plain = {
+  const kernels::Setup plain = {
       .tables = &problem.data().tables, .precision = precision_for(problem), .records = true};
-  kernels::Member reduced = plain;
+  kernels::Setup reduced = plain;
   reduced.reduced = population.reduced.get();
-  kernels::Member augmented = plain;
+  kernels::Setup augmented = plain;
   augmented.augmented = true;
-  const kernels::Member fitting = {.tables = plain.tables,
-                                   .precision = kernels::Precision::wide,
-                                   .augmented = true,
-                                   .maximises = true};
+  const kernels::Setup fitting = {.tables = plain.tables,
+                                  .precision = kernels::Precision::wide,
+                                  .augmented = true,
+                                  .maximises = true};
   std::vector<TimedTask> tasks;
   if (with_steps) {
     add_steps(tasks, plain, reduced, augmented);
@@ -99,32 +99,32 @@ double time_task(const kernels::Backend& backend, const TimedTask& task,
       backend.concurrent()
           ? 4 * kernels::tile_lanes * (backend.description() == "scalar" ? 1 : 4 * thread_count())
           : INT_MAX;
-  TimedTask seated = task;
-  seated.member.lanes = round_up_to_tiles(
+  TimedTask sized = task;
+  sized.setup.lanes = round_up_to_tiles(
       std::min(workload.chains, backend.description() == "scalar" ? 1 : most_lanes));
-  std::vector<kernels::Member> members(
-      std::clamp(most_lanes / seated.member.lanes, 1, workload.spectra), seated.member);
+  std::vector<kernels::Setup> setups(
+      std::clamp(most_lanes / sized.setup.lanes, 1, workload.spectra), sized.setup);
   if (!backend.concurrent()) {
-    members.resize(backend.batch_size(members));
+    setups.resize(backend.batch_size(setups));
   }
-  for (std::size_t k = 0; k < members.size(); ++k) {
-    members[k].key = k;
+  for (std::size_t k = 0; k < setups.size(); ++k) {
+    setups[k].key = k;
   }
-  const auto batch = backend.make_batch(members);
+  const auto batch = backend.make_batch(setups);
   const auto run = [&](const kernels::Program& program, int iterations) {
     const Stopwatch clock;
-    if (!batch->run(program, std::vector(members.size(), kernels::Order{iterations}), interrupt)) {
+    if (!batch->run(program, std::vector(setups.size(), kernels::Order{iterations}), interrupt)) {
       throw Interrupted();
     }
     return clock.seconds();
   };
-  for (int k = 0; k < std::ssize(members); ++k) {
-    seat_chains(batch->mailbox(k), seated, population);
+  for (int k = 0; k < std::ssize(setups); ++k) {
+    place_chains(batch->state_of(k), sized, population);
   }
   kernels::Program start =
-      start_program(seated.member, kernels::Rates::integrated, kernels::Rates::given);
-  if (seated.member.augmented) {
-    Augmenter augmenter(start, seated.member, Augmentation::conditional, kernels::Impute::draw);
+      start_program(sized.setup, kernels::Rates::integrated, kernels::Rates::given);
+  if (sized.setup.augmented) {
+    Augmenter augmenter(start, sized.setup, Augmentation::conditional, kernels::Impute::draw);
     augmenter.impute_detected(kernels::Impute::draw);
     augmenter.impute_terms(kernels::Impute::draw);
   }
@@ -138,8 +138,7 @@ double time_task(const kernels::Backend& backend, const TimedTask& task,
   }
   const double used_share =
       static_cast<double>(workload.chains) / round_up_to_tiles(workload.chains);
-  return used_share * seated.member.lanes * static_cast<double>(members.size()) * iterations /
-         elapsed;
+  return used_share * sized.setup.lanes * static_cast<double>(setups.size()) * iterations / elapsed;
 }
 
 }  // namespace augspec

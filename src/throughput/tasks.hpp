@@ -8,7 +8,7 @@ namespace augspec {
 
 struct TimedTask {
   std::string name;
-  kernels::Member member;  ///< Without its number of lanes.
+  kernels::Setup setup;  ///< Without its number of lanes.
   kernels::Program program;
   Blocks blocks;  ///< The parameters of its proposals.
 };

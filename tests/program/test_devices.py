@@ -16,7 +16,9 @@ def test_cuda_without_a_gpu_is_an_error_and_auto_is_not(spectrum):
     done = run(*command, "--device", "cuda", env=NO_GPU)
     assert done.returncode != 0
     assert "--device" in done.stderr
-    assert result(*command, "--chains", 4096, env=NO_GPU)["device"] == "cpu"
+    found = result(*command, "--chains", 4096, env=NO_GPU)
+    assert found["device"] == "cpu"
+    assert not any("GPU" in warning for warning in found["warnings"])
 
 
 def test_bench_measures_back_ends_that_agree():

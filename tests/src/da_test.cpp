@@ -25,7 +25,7 @@ TEST(Da, EveryCombinationPassesGewekesTest) {
        {Augmentation::standard, Augmentation::conditional, Augmentation::expanded}) {
     for (const int inner : {1, 3}) {
       const auto iteration = [&](const Problem&, Workbench& bench) {
-        return da_iteration(bench.member(), {augmentation, inner});
+        return da_iteration(bench.setup(), {augmentation, inner});
       };
       EXPECT_LT(geweke_statistic({.model = model,
                                   .iteration = iteration,
@@ -45,7 +45,7 @@ TEST(Da, PassesGewekesTestWithFlatPriorsOnNormAndWidth) {
                           .set("gaussian.norm ~ uniform(0, 3e-5)")
                           .set("powerlaw.norm ~ loguniform(1e-6, 1e-4)");
   const auto iteration = [](const Problem&, Workbench& bench) {
-    return da_iteration(bench.member(), {});
+    return da_iteration(bench.setup(), {});
   };
   EXPECT_LT(geweke_statistic(
                 {.model = model, .iteration = iteration, .augmented = true, .blocks = da_blocks}),
@@ -55,7 +55,7 @@ TEST(Da, PassesGewekesTestWithFlatPriorsOnNormAndWidth) {
 TEST(Da, GewekesTestCatchesALineWithoutItsAbsorbedPhotons) {
   const auto forgetful = [](const Problem&, Workbench& bench) {
     kernels::Program program;
-    Augmenter augmenter(program, bench.member(), Augmentation::conditional, kernels::Impute::draw);
+    Augmenter augmenter(program, bench.setup(), Augmentation::conditional, kernels::Impute::draw);
     augmenter.impute_detected(kernels::Impute::draw);
     augmenter.impute_terms(kernels::Impute::draw);
     return program.add<kernels::LineEnergies>(kernels::Impute::draw)
@@ -80,7 +80,7 @@ TEST(Pcg, PassesGewekesTestWithTwoNarrowLinesOfEachShape) {
     }
     const auto iteration = [](const Problem& problem, Workbench& bench) {
       EXPECT_TRUE(problem.data().tables.scans.at(1).narrow);
-      return pcg_iteration(bench.member(), 2);
+      return pcg_iteration(bench.setup(), 2);
     };
     EXPECT_LT(geweke_statistic({.model = model, .iteration = iteration, .chains = 1000}),
               geweke_limit)
@@ -97,17 +97,17 @@ TEST(FreeContinuum, ItsUpdateSamplesTheMarkovPriorTimesTheLikelihood) {
       make_problem(typical_spectrum(9, 13),
                    make_model("free", {"free.bins = 6", "free.step ~ loguniform(0.2, 3)"}), "none");
   Workbench bench({.tables = &problem.data().tables, .lanes = lanes});
-  for (const auto& [field, values] : {std::pair("node_counts", counts),
-                                      {"node_exposure", exposure},
-                                      {"node_value", std::vector<double>(6, 1)}}) {
+  for (const auto& [field, values] : {std::pair(&kernels::Arrays::node_counts, counts),
+                                      {&kernels::Arrays::node_exposure, exposure},
+                                      {&kernels::Arrays::node_value, std::vector<double>(6, 1)}}) {
     std::vector<double> all;
     std::ranges::for_each(values, [&](double x) { all.insert(all.end(), lanes, x); });
     bench.write(field, all);
   }
-  std::fill_n(&bench.mail().value(0, 0), lanes, 1);
+  std::fill_n(&bench.state().value(0, 0), lanes, 1);
   bench.run(kernels::Program().add<kernels::UpdateField>(0, kernels::FieldUpdate::draw), 100);
-  std::vector<double> drawn = bench.read("node_value");
-  drawn.insert(drawn.end(), &bench.mail().value(0, 0), &bench.mail().value(0, 0) + lanes);
+  std::vector<double> drawn = bench.read(&kernels::Arrays::node_value);
+  drawn.insert(drawn.end(), &bench.state().value(0, 0), &bench.state().value(0, 0) + lanes);
 
   std::mt19937_64 random(1);
   std::vector<double> means(7);

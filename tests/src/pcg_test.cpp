@@ -23,7 +23,7 @@ TEST(Pcg, PassesGewekesTestWithEachBackground) {
   for (const std::string background : {"none", "fixed", "binned:8"}) {
     EXPECT_LT(geweke_statistic({faint_power_law(), background,
                                 [](const Problem&, Workbench& bench) {
-                                  return pcg_iteration(bench.member(), 4);
+                                  return pcg_iteration(bench.setup(), 4);
                                 }}),
               geweke_limit)
         << background;
@@ -35,7 +35,7 @@ TEST(Pcg, GewekesTestCatchesASplitMadeBeforeTheCollapsedMoves) {
     kernels::Program program;
     program.add<kernels::SplitBackground>(kernels::Impute::draw);
     for (int move = 0; move < 16; ++move) {
-      update_source_collapsed(program, bench.member(), kernels::Rates::given);
+      update_source_collapsed(program, bench.setup(), kernels::Rates::given);
     }
     return program.add<kernels::UpdateRates>(kernels::Impute::draw);
   };
@@ -46,8 +46,8 @@ TEST(Pcg, GewekesTestCatchesASplitMadeBeforeTheCollapsedMoves) {
 
 TEST(Pcg, PassesGewekesTestWhenTheRatesAreDrawnSeldom) {
   const auto iteration = [](const Problem&, Workbench& bench) {
-    bench.mail().control->period = 3;
-    return pcg_iteration(bench.member(), 1);
+    bench.state().control->period = 3;
+    return pcg_iteration(bench.setup(), 1);
   };
   EXPECT_LT(geweke_statistic({.model = faint_power_law(), .iteration = iteration, .iterations = 5}),
             geweke_limit);
@@ -64,7 +64,7 @@ Model two_continua_and_a_line() {
 TEST(Pcg, PassesGewekesTestInBlocksWithAndWithoutASurrogate) {
   const auto iteration = [](const Problem& problem, Workbench& bench) {
     EXPECT_EQ(pcg_blocks(problem.data().tables).size(), 4);
-    return pcg_iteration(bench.member(), 2);
+    return pcg_iteration(bench.setup(), 2);
   };
   for (const bool surrogate : {false, true}) {
     EXPECT_LT(geweke_statistic({.model = two_continua_and_a_line(),
@@ -79,10 +79,10 @@ TEST(Pcg, PassesGewekesTestInBlocksWithAndWithoutASurrogate) {
 TEST(Pcg, GewekesTestCatchesAnExcursionThatIsNotCorrected) {
   const auto uncorrected = [](const Problem&, Workbench& bench) {
     kernels::Program program;
-    evaluate(program.within(kernels::Scope::reduced), bench.member(), kernels::current,
+    evaluate(program.within(kernels::Scope::reduced), bench.setup(), kernels::current,
              kernels::Given::values, kernels::Rates::given);
     for (int move = 0; move < 8; ++move) {
-      update_source_collapsed(program, bench.member(), kernels::Rates::given, move % 4);
+      update_source_collapsed(program, bench.setup(), kernels::Rates::given, move % 4);
     }
     return program;
   };
@@ -96,9 +96,9 @@ TEST(Pcg, GewekesTestCatchesAnExcursionThatIsNotCorrected) {
 // The two folds differ in their coordinates too, by too little for Geweke's test to see.
 TEST(Pcg, TakesEveryExcursionWhenTheLikelihoodHasNoSay) {
   const auto at_the_prior = [](const Problem&, Workbench& bench) {
-    bench.mail().control->temperature = 0;
+    bench.state().control->power = 0;
     kernels::Program program;
-    update_source_by_excursion(program, bench.member(), 2);
+    update_source_by_excursion(program, bench.setup(), 2);
     return program;
   };
   constexpr int excursions = 500;
@@ -107,7 +107,7 @@ TEST(Pcg, TakesEveryExcursionWhenTheLikelihoodHasNoSay) {
             .surrogate = true,
             .iterations = excursions},
            [&](Workbench& bench) {
-             const double* taken = &bench.mail().tally(
+             const double* taken = &bench.state().tally(
                  kernels::excursion_tally * kernels::tally_entries + kernels::independent_taken, 0);
              EXPECT_EQ(std::reduce(taken, taken + bench.lanes()), excursions * bench.lanes());
            });

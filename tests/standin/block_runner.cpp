@@ -51,7 +51,7 @@ struct Runner {
   std::size_t stack_size = 0;
   bool backwards = false;
   std::array<double, 1024> offered = {};
-  unsigned barriers = 0;
+  unsigned barriers = 0, idle_threads = 0;
   char started = 0, ended = 0;  // only the addresses of these matter
   std::array<char, 2> marks = {};
 } runner;
@@ -153,6 +153,10 @@ const double* exchange_in_warp(double value) {
   return &runner.offered.at(runner.running / warp_size * warp_size);
 }
 
+void note_idle_thread() {
+  ++runner.idle_threads;
+}
+
 bool run_grid(dim3 grid, dim3 block, const std::function<void()>& thread) {
   const unsigned threads = block.x * block.y * block.z;
   const std::size_t blocks = std::size_t{grid.x} * grid.y * grid.z;
@@ -164,12 +168,15 @@ bool run_grid(dim3 grid, dim3 block, const std::function<void()>& thread) {
   for (std::size_t k = 0; k < blocks; ++k) {
     const std::size_t number = runner.backwards ? blocks - 1 - k : k;
     blockIdx = dim3(number % grid.x, number / grid.x % grid.y, number / grid.x / grid.y);
+    runner.idle_threads = 0;
     if (!run_block(threads)) {
       for (Fibre& fibre : runner.fibres) {
         fibre.saved = nullptr;  // some are stuck within the kernel, so all start afresh
       }
       return false;
     }
+    ++machine().blocks;
+    machine().idle_blocks += runner.idle_threads == threads ? 1 : 0;
   }
   return true;
 }

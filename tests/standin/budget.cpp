@@ -14,21 +14,21 @@
 namespace augspec {
 namespace {
 
-void count(const std::string& name, const kernels::Member& member, std::size_t spectra,
+void count(const std::string& name, const kernels::Setup& setup, std::size_t spectra,
            const kernels::Program& program) {
-  constexpr int iterations = 10 * kernels::draws_per_block;
+  constexpr int iterations = 10 * kernels::draws_per_chunk;
   standin::Machine& machine =
       standin::machine() = {.memory = std::size_t{1} << 40, .executes = false};
-  const auto batch = load_gpus().backends.at(0)->make_batch(std::vector(spectra, member));
+  const auto batch = load_gpus().backends.at(0)->make_batch(std::vector(spectra, setup));
   const standin::Machine before = machine;
   batch->run(program, std::vector(spectra, kernels::Order{iterations}), nullptr);
-  const double draws = program.records() ? 8.0 * (kernels::statistic_entries + 6) * member.lanes *
+  const double draws = program.records() ? 8.0 * (kernels::statistic_entries + 6) * setup.lanes *
                                                static_cast<double>(spectra)
                                          : 0;
   fmt::print(
-      "{:5} {:5} x {:4}  {:3} kernels  {:7.1f} kB of draws back  {:7.1f} MB of mailboxes a run  "
+      "{:5} {:5} x {:4}  {:3} kernels  {:7.1f} kB of draws back  {:7.1f} MB of chain states a run  "
       "{:5.2f} GB held\n",
-      name, spectra, member.lanes, (machine.kernels - before.kernels) / iterations, draws / 1e3,
+      name, spectra, setup.lanes, (machine.kernels - before.kernels) / iterations, draws / 1e3,
       static_cast<double>(machine.bytes_up - before.bytes_up + machine.bytes_down -
                           before.bytes_down) /
           1e6,
@@ -47,20 +47,20 @@ void count_all(const char* file) {
              tables.wide.bins.size(), tables.matrix.size(),
              reduced ? reduced->wide.bins.size() : 0);
   for (const std::size_t spectra : {1, 4096}) {
-    kernels::Member member = {.tables = &tables,
-                              .lanes = spectra == 1 ? 4096 : 16,
-                              .records = true,
-                              .reduced = reduced.get()};
-    count("pcg", member, spectra, pcg_iteration(member, 2));
-    member.reduced = nullptr;
-    member.augmented = true;
-    count("da", member, spectra, da_iteration(member, {}));
-    member = {.tables = &tables,
-              .lanes = member.lanes,
-              .precision = kernels::Precision::wide,
-              .augmented = true,
-              .maximises = true};
-    count("mcem", member, spectra, fit_iteration(source.problem, member, Algorithm::mcem, {}));
+    kernels::Setup setup = {.tables = &tables,
+                            .lanes = spectra == 1 ? 4096 : 16,
+                            .records = true,
+                            .reduced = reduced.get()};
+    count("pcg", setup, spectra, pcg_iteration(setup, 2));
+    setup.reduced = nullptr;
+    setup.augmented = true;
+    count("da", setup, spectra, da_iteration(setup, {}));
+    setup = {.tables = &tables,
+             .lanes = setup.lanes,
+             .precision = kernels::Precision::wide,
+             .augmented = true,
+             .maximises = true};
+    count("mcem", setup, spectra, fit_iteration(source.problem, setup, Algorithm::mcem, {}));
   }
 }
 

@@ -3,17 +3,23 @@
 
 #include <cuda_runtime.h>
 
+#include <mutex>
+
 namespace standin {
 
 struct Machine {
   int devices = 1;  ///< With none there is no driver either.
+  int driver = CUDART_VERSION;
   int capability = 75;
   std::size_t memory = std::size_t{8} << 30;
-  bool executes = true;          ///< Otherwise kernels are only counted.
-  int calls_until_failure = -1;  ///< The checked call with this number fails.
-  double sparse_error = 0;       ///< A relative error in every cuSPARSE product.
+  std::size_t overstated_memory = 0;  ///< It is reported as free, and cannot be had.
+  bool executes = true;               ///< Otherwise kernels are only counted.
+  int calls_until_failure = -1;       ///< The checked call with this number fails.
+  double sparse_error = 0;            ///< A relative error in every cuSPARSE product.
 
-  std::size_t kernels = 0;  ///< That have run, each sparse product as one.
+  std::size_t kernels = 0;                  ///< That have run, each sparse product as one.
+  std::size_t blocks = 0, idle_blocks = 0;  ///< In an idle one, no thread's problem has work.
+  std::size_t pageable_uploads = 0;
   std::size_t sparse_products = 0;
   std::size_t graph_launches = 0;
   std::size_t waits = 0;  ///< Of the host.
@@ -22,6 +28,8 @@ struct Machine {
 };
 
 Machine& machine();
+/// Each call of the runtime holds this, so that several of the host's threads may use it.
+[[nodiscard]] std::unique_lock<std::recursive_mutex> lock_machine();
 
 /// Whether all of it lies in one allocation on the device.
 bool on_device(const void* memory, std::size_t bytes);

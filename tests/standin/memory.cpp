@@ -40,7 +40,13 @@ Machine& machine() {
   return the_machine;
 }
 
+std::unique_lock<std::recursive_mutex> lock_machine() {
+  static std::recursive_mutex mutex;
+  return std::unique_lock(mutex);
+}
+
 bool on_device(const void* memory, std::size_t bytes) {
+  const auto lock = lock_machine();
   return holds(device_ranges, memory, bytes);
 }
 
@@ -55,8 +61,13 @@ void open_device_memory(bool open) {
 
 using standin::machine;
 
+cudaError_t cudaDriverGetVersion(int* version) {
+  *version = machine().devices == 0 ? 0 : machine().driver;
+  return cudaSuccess;
+}
+
 cudaError_t cudaGetDeviceCount(int* count) {
-  if (machine().devices == 0) {
+  if (machine().devices == 0 || machine().driver < CUDART_VERSION) {
     return cudaErrorInsufficientDriver;  // and the count is left unwritten
   }
   *count = machine().devices;
@@ -73,12 +84,14 @@ cudaError_t cudaSetDevice(int device) {
 }
 
 cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total) {
+  const auto lock = standin::lock_machine();
   *total = machine().memory;
-  *free = machine().memory - machine().allocated;
+  *free = machine().memory - machine().allocated + machine().overstated_memory;
   return standin::admit(true);
 }
 
 cudaError_t cudaMalloc(void** memory, std::size_t bytes) {
+  const auto lock = standin::lock_machine();
   if (const cudaError_t status = standin::admit(false); status != cudaSuccess) {
     return status;
   }
@@ -101,6 +114,7 @@ cudaError_t cudaMalloc(void** memory, std::size_t bytes) {
 }
 
 cudaError_t cudaFree(void* memory) {
+  const auto lock = standin::lock_machine();
   const auto range = standin::device_ranges.find(static_cast<char*>(memory));
   if (range == standin::device_ranges.end()) {
     return cudaErrorInvalidValue;
@@ -116,6 +130,7 @@ cudaError_t cudaFree(void* memory) {
 }
 
 cudaError_t cudaMallocHost(void** memory, std::size_t bytes) {
+  const auto lock = standin::lock_machine();
   const cudaError_t status = standin::admit(false);
   if (status == cudaSuccess) {
     *memory = std::aligned_alloc(256, standin::mapped_size(bytes));
@@ -126,6 +141,7 @@ cudaError_t cudaMallocHost(void** memory, std::size_t bytes) {
 }
 
 cudaError_t cudaFreeHost(void* memory) {
+  const auto lock = standin::lock_machine();
   if (standin::pinned_ranges.erase(static_cast<char*>(memory)) == 0) {
     return cudaErrorInvalidValue;
   }
@@ -136,6 +152,7 @@ cudaError_t cudaFreeHost(void* memory) {
 
 cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind,
                             cudaStream_t stream) {
+  const auto lock = standin::lock_machine();
   const bool up = kind == cudaMemcpyHostToDevice;
   if (!standin::on_device(up ? to : from, bytes) || standin::on_device(up ? from : to, 1)) {
     return cudaErrorInvalidValue;
@@ -147,6 +164,7 @@ cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaM
   (up ? machine().bytes_up : machine().bytes_down) += bytes;
   bytes = machine().executes ? bytes : 0;
   if (up && !pinned) {
+    ++machine().pageable_uploads;
     const auto* source = static_cast<const char*>(from);
     return standin::enqueue(stream, [to, staged = std::vector<char>(source, source + bytes)] {
       std::copy(staged.begin(), staged.end(), static_cast<char*>(to));
@@ -156,6 +174,7 @@ cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaM
 }
 
 cudaError_t cudaMemsetAsync(void* memory, int value, std::size_t bytes, cudaStream_t stream) {
+  const auto lock = standin::lock_machine();
   const cudaError_t status =
       standin::on_device(memory, bytes) ? standin::admit(true) : cudaErrorInvalidValue;
   bytes = machine().executes ? bytes : 0;

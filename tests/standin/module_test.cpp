@@ -37,17 +37,24 @@ class Module : public testing::Test {
     machine() = {};
   }
 
-  [[nodiscard]] Devices choose(Device device, int lanes = 4096) const {
-    return choose_devices(device, &problem, lanes, 1, load_gpus);
+  /// The stand-in has no speed to measure, so a GPU is said to be `gain` times as fast as the CPU.
+  [[nodiscard]] Devices choose(Device device, int lanes = 4096, double gain = 10) const {
+    return choose_devices(device, &problem, lanes, 1, load_gpus,
+                          [&](const kernels::Backend& backend, const Problem&, int, double) {
+                            return backend.device() == "cuda" ? gain : 1;
+                          });
   }
 
   const Problem problem = make_problem(typical_spectrum(5, 7), Model("powerlaw"));
 };
 
-TEST_F(Module, WithoutAUsableGpuCudaIsAnErrorAndAutoWarns) {
+TEST_F(Module, WithoutAUsableGpuCudaIsAnErrorAndAutoWarnsIfThereIsOneToMend) {
   machine().devices = 0;
   EXPECT_THAT([&] { return choose(Device::cuda); },
-              ThrowsMessage<DeviceError>(HasSubstr("no driver")));
+              ThrowsMessage<DeviceError>(HasSubstr("version 580")));
+  EXPECT_THAT(choose(Device::automatic).warnings, ElementsAre());
+  machine() = {.driver = 12'000};
+  EXPECT_THAT(choose(Device::automatic).warnings, ElementsAre(HasSubstr("version 580")));
   machine() = {.capability = 61};
   EXPECT_EQ(choose(Device::automatic).backends.at(0)->device(), "cpu");
   EXPECT_THAT(choose(Device::automatic).warnings, ElementsAre(HasSubstr("older than")));
@@ -58,6 +65,29 @@ TEST_F(Module, AutoTakesAllGpusForALargeJobAndNoneForASmallOne) {
   EXPECT_EQ(choose(Device::automatic).backends.size(), 2);
   EXPECT_GT(machine().sparse_products, 0);
   EXPECT_EQ(choose(Device::automatic, 32).backends.at(0)->device(), "cpu");
+}
+
+TEST_F(Module, AutoKeepsToTheCpuWhereATrialFindsItAsFast) {
+  EXPECT_EQ(choose(Device::automatic, 4096, 1).backends.at(0)->device(), "cpu");
+  EXPECT_EQ(choose(Device::cuda, 4096, 0.1).backends.at(0)->device(), "cuda");
+  EXPECT_GT(measure_speed(*load_gpus().backends.at(0), problem, 16, 2), 0);
+}
+
+TEST_F(Module, TheRanksOnANodeShareOutItsGpus) {
+  machine().devices = 3;
+  const kernels::Gpus all = load_gpus();
+  const auto share = [&](const char* rank, const char* ranks) {
+    setenv("OMPI_COMM_WORLD_LOCAL_RANK", rank, 1);
+    setenv("OMPI_COMM_WORLD_LOCAL_SIZE", ranks, 1);
+    const kernels::Gpus own = share_of_gpus(all);
+    unsetenv("OMPI_COMM_WORLD_LOCAL_RANK");
+    unsetenv("OMPI_COMM_WORLD_LOCAL_SIZE");
+    return own.backends;
+  };
+  EXPECT_EQ(share("0", "1"), all.backends);
+  EXPECT_THAT(share("0", "2"), ElementsAre(all.backends[0], all.backends[2]));
+  EXPECT_THAT(share("1", "2"), ElementsAre(all.backends[1]));
+  EXPECT_THAT(share("5", "8"), ElementsAre(all.backends[2]));
 }
 
 TEST_F(Module, AGpuThatFoldsWronglyIsNotUsed) {
@@ -76,7 +106,7 @@ TEST_F(Module, EveryFailingCallBecomesAnError) {
     std::vector<double> draws;
     bench.run(kernels::Program().add<kernels::Fold>(kernels::current).add<kernels::Record>(), 2,
               &draws);
-    bench.read("flux");
+    bench.read(&kernels::Arrays::flux);
   };
   machine() = {.executes = false, .calls_until_failure = 1000};
   job();
@@ -89,32 +119,64 @@ TEST_F(Module, EveryFailingCallBecomesAnError) {
   }
 }
 
-TEST_F(Module, TheHostWaitsOnceABlockAndLaunchesOneGraphAnIteration) {
-  Workbench bench({.tables = &problem.data().tables, .records = true}, *load_gpus().backends.at(0));
-  std::vector<double> draws;
-  const std::size_t waits = machine().waits;
-  bench.run(kernels::Program().add<kernels::Record>(), 10 * kernels::draws_per_block, &draws);
-  EXPECT_EQ(machine().graph_launches, 10 * kernels::draws_per_block);
-  EXPECT_EQ(machine().waits - waits, 11);
+TEST_F(Module, TheHostWaitsOnceAChunkAndLaunchesAGraphOrAFusedKernel) {
+  constexpr int chunks = 3;
+  for (const auto precision : {kernels::Precision::wide, kernels::Precision::single}) {
+    Workbench bench({.tables = &problem.data().tables, .precision = precision, .records = true},
+                    *load_gpus().backends.at(0));
+    std::vector<double> draws;
+    const standin::Machine before = machine();
+    bench.run(kernels::Program().add<kernels::Record>(), chunks * kernels::draws_per_chunk, &draws);
+    const bool fused = precision == kernels::Precision::single;
+    EXPECT_EQ(machine().graph_launches - before.graph_launches,
+              fused ? 0 : chunks * kernels::draws_per_chunk);
+    // The others move the state there and back, and each chunk's draws.
+    EXPECT_EQ(machine().kernels - before.kernels,
+              chunks * (fused ? 1 : 2 * kernels::draws_per_chunk) + 2 + chunks);
+    EXPECT_EQ(machine().waits - before.waits, chunks + 1);
+    EXPECT_EQ(machine().pageable_uploads, 0);
+  }
+}
+
+TEST_F(Module, OnlyTheProblemsWithWorkAreLaunchedAndCopied) {
+  const auto traffic = [&](kernels::Precision precision, std::size_t resting) {
+    const kernels::Setup setup = {&problem.data().tables, 32, precision};
+    const auto batch = load_gpus().backends.at(0)->make_batch(std::vector(resting + 2, setup));
+    std::vector<kernels::Order> orders(resting + 2);
+    orders.front().iterations = 2;
+    orders.back().iterations = 40;
+    const standin::Machine before = machine();
+    batch->run(kernels::Program().add<kernels::CopyPoint>(kernels::current, kernels::trial), orders,
+               nullptr);
+    EXPECT_EQ(machine().idle_blocks, before.idle_blocks);
+    return std::array{machine().blocks - before.blocks, machine().bytes_up - before.bytes_up,
+                      machine().bytes_down - before.bytes_down};
+  };
+  for (const auto precision : {kernels::Precision::single, kernels::Precision::wide}) {
+    EXPECT_EQ(traffic(precision, 0), traffic(precision, 20));
+  }
 }
 
 TEST_F(Module, ABatchTooLargeForTheDeviceIsSplit) {
   const auto gpu = load_gpus().backends.at(0);
-  const std::vector<kernels::Member> members(9, {&problem.data().tables});
-  EXPECT_EQ(gpu->batch_size(members), 9);
-  gpu->make_batch(members).reset();
-  machine().memory = machine().most_allocated / 2;
-  EXPECT_THAT([&] { return gpu->make_batch(members); },
+  const std::vector<kernels::Setup> setups(9, {&problem.data().tables, 64});
+  EXPECT_EQ(gpu->batch_size(setups), 9);
+  gpu->make_batch(setups).reset();
+  machine().memory = machine().most_allocated / 5 * 4;
+  EXPECT_THAT([&] { return gpu->make_batch(setups); },
               ThrowsMessage<DeviceError>(HasSubstr("out of memory")));
   int served = 0;
   const auto serve = [&](Session& session, std::size_t) -> Task {
     const kernels::Program program =
-        start_program(session.member(), kernels::Rates::integrated, kernels::Rates::given);
+        start_program(session.setup(), kernels::Rates::integrated, kernels::Rates::given);
     co_await session.run(program);
-    served += session.mail().score(kernels::log_likelihood, 0) < 0 ? 1 : 0;
+    served += session.state().score(kernels::log_likelihood, 0) < 0 ? 1 : 0;
   };
-  orchestrate(*gpu, members, serve, nullptr);
+  orchestrate(*gpu, setups, serve, nullptr);
   EXPECT_EQ(served, 9);
+  machine().overstated_memory = std::size_t{1} << 30;  // as if another process had just taken it
+  orchestrate(*gpu, setups, serve, nullptr);
+  EXPECT_EQ(served, 18);
 }
 
 }  // namespace

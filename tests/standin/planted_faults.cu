@@ -87,7 +87,7 @@ TEST_F(PlantedFault, ACopyOrAMatrixIsNotWhereItIsSaidToBe) {
   cusparseDnMatDescr_t matrix = nullptr;
   EXPECT_THROW(upload(on_device(), pinned(), 100 * sizeof(int), stream()), DeviceError);
   EXPECT_THROW(upload(pinned(), on_device(), 4, stream()), DeviceError);
-  EXPECT_EQ(cusparseCreateDnMat(&matrix, 2, 2, 2, pinned(), CUDA_R_32F, CUSPARSE_ORDER_ROW),
+  EXPECT_EQ(cusparseCreateDnMat(&matrix, 2, 2, 2, pinned(), CUDA_R_32F, CUSPARSE_ORDER_COL),
             CUSPARSE_STATUS_INVALID_VALUE);
 }
 

@@ -1,5 +1,5 @@
-// cuSPARSE's product of a coordinate-list matrix and a dense one, with its documented demands:
-// matching shapes and types, aligned device pointers, rows in order, and a workspace.
+// cuSPARSE's product of a coordinate-list matrix and a column-major one, with its documented
+// demands: matching shapes and types, aligned device pointers, rows in order, and a workspace.
 #include <cusparse.h>
 
 #include "tests/standin/machine.hpp"
@@ -49,7 +49,7 @@ void multiply(T alpha, const cusparseSpMatDescr& a, const cusparseDnMatDescr& b,
   ++machine().sparse_products;
   T* out = static_cast<T*>(c.values);
   for (std::int64_t k = 0; k < c.rows * c.columns; ++k) {
-    T& cell = out[k / c.columns * c.stride + k % c.columns];
+    T& cell = out[k / c.rows * c.stride + k % c.rows];
     cell = beta == 0 ? 0 : beta * cell;
   }
   for (std::int64_t e = 0; e < a.entries; ++e) {
@@ -62,7 +62,7 @@ void multiply(T alpha, const cusparseSpMatDescr& a, const cusparseDnMatDescr& b,
     const T entry =
         alpha * static_cast<const T*>(a.values)[e] * static_cast<T>(1 + machine().sparse_error);
     for (std::int64_t j = 0; j < c.columns; ++j) {
-      out[row * c.stride + j] += entry * static_cast<const T*>(b.values)[column * b.stride + j];
+      out[j * c.stride + row] += entry * static_cast<const T*>(b.values)[j * b.stride + column];
     }
   }
 }
@@ -120,7 +120,7 @@ cusparseStatus_t cusparseDestroySpMat(cusparseSpMatDescr_t matrix) {
 cusparseStatus_t cusparseCreateDnMat(cusparseDnMatDescr_t* matrix, std::int64_t rows,
                                      std::int64_t columns, std::int64_t stride, void* values,
                                      cudaDataType type, cusparseOrder_t) {
-  if (stride < columns || !standin::usable(values, standin::size_of(type) * rows * stride)) {
+  if (stride < rows || !standin::usable(values, standin::size_of(type) * columns * stride)) {
     return CUSPARSE_STATUS_INVALID_VALUE;
   }
   *matrix = new cusparseDnMatDescr{rows, columns, stride, values, type};

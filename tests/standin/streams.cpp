@@ -37,7 +37,7 @@ struct Capture {
 };
 
 std::set<cudaStream_t> streams;
-Capture capture;
+thread_local Capture capture;
 bool kernel_failed = false;
 
 void run_until(const CUevent_st& mark) {
@@ -73,6 +73,7 @@ cudaError_t wait(const CUevent_st& mark) {
 }  // namespace
 
 cudaError_t admit(bool capturable) {
+  const auto lock = lock_machine();
   if (machine().calls_until_failure >= 0 && machine().calls_until_failure-- == 0) {
     return cudaErrorLaunchFailure;
   }
@@ -106,6 +107,7 @@ void finish_all_streams() {
 }
 
 cudaError_t launch(const cudaLaunchConfig_t& config, std::size_t argument_bytes, Work thread) {
+  const auto lock = lock_machine();
   const dim3 grid = config.gridDim;
   const dim3 block = config.blockDim;
   const std::size_t threads = std::size_t{block.x} * block.y * block.z;
@@ -147,6 +149,7 @@ const char* cudaGetErrorString(cudaError_t error) {
 }
 
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned /*flags*/) {
+  const auto lock = standin::lock_machine();
   const cudaError_t status = standin::admit(true);
   if (status == cudaSuccess) {
     standin::streams.insert(*stream = new CUstream_st);
@@ -155,6 +158,7 @@ cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned /*flags*/) 
 }
 
 cudaError_t cudaStreamDestroy(cudaStream_t stream) {
+  const auto lock = standin::lock_machine();
   standin::finish(standin::end_of(stream));
   standin::streams.erase(stream);
   delete stream;
@@ -162,11 +166,13 @@ cudaError_t cudaStreamDestroy(cudaStream_t stream) {
 }
 
 cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
+  const auto lock = standin::lock_machine();
   return standin::streams.contains(stream) ? standin::wait(standin::end_of(stream))
                                            : cudaErrorInvalidValue;
 }
 
 cudaError_t cudaStreamWaitEvent(cudaStream_t stream, cudaEvent_t event, unsigned /*flags*/) {
+  const auto lock = standin::lock_machine();
   if (stream == capture.stream && event->stream != stream) {  // on work from outside the graph
     capture.spoilt = true;
     return cudaErrorStreamCaptureIsolation;
@@ -178,6 +184,7 @@ cudaError_t cudaStreamWaitEvent(cudaStream_t stream, cudaEvent_t event, unsigned
 }
 
 cudaError_t cudaEventCreateWithFlags(cudaEvent_t* event, unsigned /*flags*/) {
+  const auto lock = standin::lock_machine();
   const cudaError_t status = standin::admit(true);
   *event = status == cudaSuccess ? new CUevent_st : nullptr;
   return status;
@@ -189,15 +196,18 @@ cudaError_t cudaEventDestroy(cudaEvent_t event) {
 }
 
 cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream) {
+  const auto lock = standin::lock_machine();
   *event = standin::end_of(stream);
   return standin::admit(true);
 }
 
 cudaError_t cudaEventSynchronize(cudaEvent_t event) {
+  const auto lock = standin::lock_machine();
   return standin::wait(*event);
 }
 
 cudaError_t cudaStreamBeginCapture(cudaStream_t stream, cudaStreamCaptureMode /*mode*/) {
+  const auto lock = standin::lock_machine();
   if (stream == nullptr || capture.stream != nullptr) {
     return stream == nullptr ? cudaErrorStreamCaptureUnsupported : cudaErrorIllegalState;
   }
@@ -207,6 +217,7 @@ cudaError_t cudaStreamBeginCapture(cudaStream_t stream, cudaStreamCaptureMode /*
 }
 
 cudaError_t cudaStreamEndCapture(cudaStream_t stream, cudaGraph_t* graph) {
+  const auto lock = standin::lock_machine();
   if (stream != capture.stream) {
     return cudaErrorIllegalState;
   }
@@ -222,6 +233,7 @@ cudaError_t cudaGraphDestroy(cudaGraph_t graph) {
 
 cudaError_t cudaGraphInstantiate(cudaGraphExec_t* executable, cudaGraph_t graph,
                                  unsigned long long /*flags*/) {
+  const auto lock = standin::lock_machine();
   const cudaError_t status = graph == nullptr ? cudaErrorInvalidValue : standin::admit(false);
   if (status == cudaSuccess) {
     *executable = new CUgraphExec_st{std::make_shared<std::vector<Work>>(graph->nodes)};
@@ -235,6 +247,7 @@ cudaError_t cudaGraphExecDestroy(cudaGraphExec_t executable) {
 }
 
 cudaError_t cudaGraphLaunch(cudaGraphExec_t executable, cudaStream_t stream) {
+  const auto lock = standin::lock_machine();
   ++standin::machine().graph_launches;
   const cudaError_t status = standin::admit(stream != capture.stream);
   return status != cudaSuccess ? status : standin::enqueue(stream, [nodes = executable->nodes] {

@@ -15,6 +15,7 @@ namespace {
 
 AUGSPEC_ON_EACH_BACKEND(AugmentationSteps);
 
+using kernels::Arrays;
 using kernels::Impute;
 using kernels::Program;
 
@@ -38,7 +39,7 @@ class TableOne {
     for (int lane = 0; lane < lanes; ++lane) {
       set_values(bench, lane, values);
     }
-    bench.run(start_program(bench.member(), kernels::Rates::given, kernels::Rates::given));
+    bench.run(start_program(bench.setup(), kernels::Rates::given, kernels::Rates::given));
   }
 
   static Model model() {
@@ -50,13 +51,13 @@ class TableOne {
 
   void impute(Impute how, Augmentation augmentation) {
     Program program;
-    Augmenter augmenter(program, bench.member(), augmentation, Impute::draw);
+    Augmenter augmenter(program, bench.setup(), augmentation, Impute::draw);
     augmenter.impute_detected(how);
     augmenter.impute_terms(how);
     bench.run(program);
   }
 
-  std::vector<double> first_lane(std::string_view field) {
+  std::vector<double> first_lane(kernels::ArrayName field) {
     const std::vector<double> all = bench.read(field);
     std::vector<double> lane;
     for (std::size_t k = 0; k < all.size(); k += bench.lanes()) {
@@ -67,7 +68,7 @@ class TableOne {
 
   /// The chi-square p-value of the lanes' sums. Their variances are at most Poisson's, so it is
   /// cautious.
-  double fit_of(std::string_view field, std::span<const double> means) {
+  double fit_of(kernels::ArrayName field, std::span<const double> means) {
     const std::vector<double> all = bench.read(field);
     std::vector<double> sums(means.size());
     for (std::size_t k = 0; k < all.size(); ++k) {
@@ -112,8 +113,8 @@ TEST_P(AugmentationSteps, ExpectationsMatchTheirDefinitions) {
   for (const int lanes : {16, 512}) {
     TableOne t(backend(), precision(), lanes, 20'000);
     t.impute(Impute::expectation, Augmentation::standard);
-    const auto counts = t.first_lane("term_counts");
-    const auto absorbed = t.first_lane("absorbed");
+    const auto counts = t.first_lane(&Arrays::term_counts);
+    const auto absorbed = t.first_lane(&Arrays::absorbed);
     const ProblemData& data = t.problem.data();
     for (int term = 0; term < 2; ++term) {
       const auto plain = plain_term_counts(t, term);
@@ -137,15 +138,16 @@ TEST_P(AugmentationSteps, DrawsConserveCountsAndHaveThoseExpectations) {
   for (const double exposure : {2e3, 3e6}) {
     TableOne t(backend(), precision(), 64, exposure);
     t.impute(Impute::expectation, Augmentation::standard);
-    std::vector<std::pair<const char*, std::vector<double>>> means;
-    for (const char* field : {"source_counts", "detected", "term_counts", "absorbed"}) {
+    std::vector<std::pair<kernels::ArrayName, std::vector<double>>> means;
+    for (kernels::ArrayName field : std::vector<kernels::ArrayName>{
+             &Arrays::source_counts, &Arrays::detected, &Arrays::term_counts, &Arrays::absorbed}) {
       means.emplace_back(field, t.first_lane(field));
     }
     t.impute(Impute::draw, Augmentation::standard);
     for (const auto& [field, mean] : means) {
-      EXPECT_GT(t.fit_of(field, mean), false_alarm) << field << " " << exposure;
+      EXPECT_GT(t.fit_of(field, mean), false_alarm) << exposure;
     }
-    const auto totals = [&](const char* field) {
+    const auto totals = [&](kernels::ArrayName field) {
       std::vector<double> sums(t.bench.lanes());
       const std::vector<double> all = t.bench.read(field);
       for (std::size_t k = 0; k < all.size(); ++k) {
@@ -153,11 +155,11 @@ TEST_P(AugmentationSteps, DrawsConserveCountsAndHaveThoseExpectations) {
       }
       return sums;
     };
-    EXPECT_EQ(totals("detected"), totals("source_counts"));
-    EXPECT_EQ(totals("term_counts"), totals("source_counts"));
+    EXPECT_EQ(totals(&Arrays::detected), totals(&Arrays::source_counts));
+    EXPECT_EQ(totals(&Arrays::term_counts), totals(&Arrays::source_counts));
     auto& rotated = means[1].second;
     std::rotate(rotated.begin(), rotated.begin() + 1, rotated.end());
-    EXPECT_LT(t.fit_of("detected", means[1].second), false_alarm);
+    EXPECT_LT(t.fit_of(&Arrays::detected, means[1].second), false_alarm);
   }
 }
 
@@ -166,7 +168,7 @@ TEST_P(AugmentationSteps, ALinesEnergiesHaveTheMomentsOfTheirBins) {
   const int bins = t.tables.terms[1].bins;
   const auto energies = [&](Impute how) {
     t.bench.run(Program().add<kernels::LineEnergies>(how));
-    const auto facts = t.bench.read("term_facts");
+    const auto facts = t.bench.read(&Arrays::term_facts);
     const auto first = facts.begin() + (kernels::term_facts + kernels::line_first_moment) * 64;
     return std::array{std::vector<double>(first, first + 64),
                       std::vector<double>(first + 64, first + 128)};
@@ -186,7 +188,7 @@ TEST_P(AugmentationSteps, ALinesEnergiesHaveTheMomentsOfTheirBins) {
       plain[1] += 3 + 3 * (a * density(a) - b * density(b)) / (normal_cdf(b) - normal_cdf(a));
     }
   }
-  t.bench.write("term_counts", counts);
+  t.bench.write(&Arrays::term_counts, counts);
   const auto expected = energies(Impute::expectation);
   auto drawn = energies(Impute::draw);
   for (int moment = 0; moment < 2; ++moment) {
@@ -202,7 +204,7 @@ TEST_P(AugmentationSteps, TheConditionalLevelIsTheHighestTransmissionOverALine) 
       Impute::expectation, kernels::Augmentation::conditional, kernels::Restore::lines,
       Impute::expectation));
   const auto transmission = t.first_lane("transmission");
-  const auto absorbed = t.first_lane("absorbed");
+  const auto absorbed = t.first_lane(&Arrays::absorbed);
   const int bins = t.tables.terms[0].bins;
   double highest = 0;
   for (int j = 0; j < bins; ++j) {
@@ -211,7 +213,7 @@ TEST_P(AugmentationSteps, TheConditionalLevelIsTheHighestTransmissionOverALine) 
                   ? std::max(highest, transmission[bins + j])
                   : highest;
   }
-  EXPECT_EQ(t.first_lane("term_facts")[kernels::term_facts + kernels::level], highest);
+  EXPECT_EQ(t.first_lane(&Arrays::term_facts)[kernels::term_facts + kernels::level], highest);
   EXPECT_LT(highest, 0.6);
 }
 

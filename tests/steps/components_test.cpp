@@ -78,10 +78,10 @@ TEST_P(EachComponent, FoldsAsOnTheHost) {
     std::mt19937_64 random(1);
     set_points(bench, [&](int) { return prior_draw(problem, random); });
     kernels::Program program;
-    evaluate(program, bench.member(), kernels::current, kernels::Given::values,
+    evaluate(program, bench.setup(), kernels::current, kernels::Given::values,
              kernels::Rates::integrated);
     bench.run(program);
-    const std::vector<double> source = bench.read("current_source");
+    const std::vector<double> source = bench.read(&kernels::Arrays::current_source);
     for (int lane = 0; lane < bench.lanes(); ++lane) {
       auto channels = plain_channels(problem, get_values(bench, lane));
       const double fullest = std::ranges::max(channels, {}, &PlainChannel::source).source;

@@ -15,26 +15,26 @@ namespace {
 AUGSPEC_ON_EACH_BACKEND(Iterations);
 AUGSPEC_ON_EACH_BACKEND(WholeRuns);
 
-using MakeProgram = std::function<kernels::Program(const kernels::Member&)>;
+using MakeProgram = std::function<kernels::Program(const kernels::Setup&)>;
 
 /// The lanes' values and log-likelihoods after one iteration from the warm-up's points.
-std::vector<double> after_one(const kernels::Backend& backend, const kernels::Member& member,
+std::vector<double> after_one(const kernels::Backend& backend, const kernels::Setup& setup,
                               const Population& population, const MakeProgram& make) {
-  Workbench bench(member, backend);
+  Workbench bench(setup, backend);
   const int n = population.stage.values.dimension;
-  std::ranges::copy(population.frame.warps, bench.mail().warps);
-  write_proposals(bench, population.proposals.at(0).mixture, pcg_blocks(*member.tables));
+  std::ranges::copy(population.frame.warps, bench.state().warps);
+  write_proposals(bench, population.proposals.at(0).mixture, pcg_blocks(*setup.tables));
   for (int lane = 0; lane < bench.lanes(); ++lane) {
     set_values(
         bench, lane,
-        std::span(population.stage.values.coordinates).subspan(member.maximises ? 0 : lane * n, n));
+        std::span(population.stage.values.coordinates).subspan(setup.maximises ? 0 : lane * n, n));
   }
-  bench.run(start_program(member, kernels::Rates::profiled, kernels::Rates::given));
-  bench.run(make(member));
+  bench.run(start_program(setup, kernels::Rates::profiled, kernels::Rates::given));
+  bench.run(make(setup));
   std::vector<double> results;
   for (int lane = 0; lane < bench.lanes(); ++lane) {
     std::ranges::copy(get_values(bench, lane), std::back_inserter(results));
-    results.push_back(bench.mail().score(kernels::log_likelihood, lane));
+    results.push_back(bench.state().score(kernels::log_likelihood, lane));
   }
   return results;
 }
@@ -47,11 +47,11 @@ Population warm(const Problem& problem) {
 
 /// The share of the numbers that match the scalar back end's. The random bits are the same, so only
 /// rounding can part them, at a rare close call.
-double agreement(const kernels::Backend& backend, const kernels::Member& member,
+double agreement(const kernels::Backend& backend, const kernels::Setup& setup,
                  const Population& population, const MakeProgram& make, double tolerance = 1e-3) {
-  const auto found = after_one(backend, member, population, make);
-  const auto expected = after_one(*kernels::make_cpu_backend(kernels::CpuArithmetic::scalar),
-                                  member, population, make);
+  const auto found = after_one(backend, setup, population, make);
+  const auto expected = after_one(*kernels::make_cpu_backend(kernels::CpuArithmetic::scalar), setup,
+                                  population, make);
   double same = 0;
   for (std::size_t k = 0; k < found.size(); ++k) {
     same += std::abs(found[k] / expected[k] - 1) < tolerance ? 1 : 0;
@@ -74,10 +74,10 @@ TEST_P(Iterations, PcgMatchesTheScalarBackEndOnEachKindOfFold) {
     const Population population = warm(problem);
     ASSERT_EQ(population.reduced != nullptr, k > 0);
     ASSERT_EQ(population.reduced && population.reduced->is_surrogate, k == 2);
-    const kernels::Member member = {&problem.data().tables,  16, precision(), 3, true,
-                                    population.reduced.get()};
+    const kernels::Setup setup = {&problem.data().tables,  16, precision(), 3, true,
+                                  population.reduced.get()};
     EXPECT_GT(
-        agreement(backend(), member, population, [](const auto& m) { return pcg_iteration(m, 2); }),
+        agreement(backend(), setup, population, [](const auto& m) { return pcg_iteration(m, 2); }),
         0.8);
   }
 }
@@ -88,9 +88,9 @@ TEST_P(Iterations, TheUpdatesGivenAugmentedDataMatchTheScalarBackEnd) {
       typical_spectrum(19, 41), with_line("free").set("free.bins = 7").set("free.step = 1e-5"));
   const Problem plain = make_problem(problem.observations()[0], with_line("powerlaw"));
   for (const Problem* which : {&problem, &plain}) {
-    const kernels::Member member = {
+    const kernels::Setup setup = {
         .tables = &which->data().tables, .precision = precision(), .augmented = true};
-    const auto make = [](const kernels::Member& m) {
+    const auto make = [](const kernels::Setup& m) {
       kernels::Program program;
       const bool wide = precision() == kernels::Precision::wide;  // absorbed continua need that
       Augmenter augmenter(program, m, wide ? Augmentation::expanded : Augmentation::conditional,
@@ -104,7 +104,7 @@ TEST_P(Iterations, TheUpdatesGivenAugmentedDataMatchTheScalarBackEnd) {
       augmenter.score(kernels::current);
       return program;
     };
-    EXPECT_GT(agreement(backend(), member, warm(*which), make), 0.8);
+    EXPECT_GT(agreement(backend(), setup, warm(*which), make), 0.8);
   }
 }
 
@@ -113,31 +113,31 @@ TEST_P(Iterations, TheModeFindersMatchTheScalarBackEnd) {
   const Problem problem = make_problem(
       typical_spectrum(59, 67), with_line("powerlaw").set("gaussian.Sigma ~ uniform(0.1, 0.3)"));
   const Population population = warm(problem);
-  const kernels::Member member = {.tables = &problem.data().tables,
-                                  .precision = kernels::Precision::wide,
-                                  .augmented = true,
-                                  .maximises = true};
+  const kernels::Setup setup = {.tables = &problem.data().tables,
+                                .precision = kernels::Precision::wide,
+                                .augmented = true,
+                                .maximises = true};
   for (const Algorithm algorithm : {Algorithm::aecm, Algorithm::mcem}) {
     const auto make = [&](const auto& m) { return fit_iteration(problem, m, algorithm, {}); };
     EXPECT_EQ(
-        agreement(backend(), member, population, make, algorithm == Algorithm::mcem ? 0.2 : 1e-4),
+        agreement(backend(), setup, population, make, algorithm == Algorithm::mcem ? 0.2 : 1e-4),
         1);
   }
 }
 
-TEST_P(Iterations, AMembersDrawsDoNotDependOnItsBatchOrOnHowTheRunIsCut) {
+TEST_P(Iterations, AProblemsDrawsDoNotDependOnItsBatchOrOnHowTheRunIsCut) {
   const Problem small = make_problem(typical_spectrum(5, 7), Model("powerlaw"));
   const Problem large = make_problem(typical_spectrum(13, 41), Model("wabs*powerlaw"));
-  const kernels::Member member = {
+  const kernels::Setup setup = {
       .tables = &small.data().tables, .precision = precision(), .key = 1, .records = true};
-  const std::vector<kernels::Member> both = {
-      {&large.data().tables, 32, kernels::Precision::wide, 2, true}, member};
+  const std::vector<kernels::Setup> both = {
+      {&large.data().tables, 32, kernels::Precision::wide, 2, true}, setup};
   kernels::Program program;
   program.add<kernels::UpdateRates>(kernels::Impute::draw)
       .add<kernels::LogLikelihood>(kernels::current, kernels::Rates::given)
       .add<kernels::Record>();
   std::array<std::vector<double>, 3> draws;
-  Workbench alone(member, backend());
+  Workbench alone(setup, backend());
   alone.run(program, 3, draws.data());
   alone.run(program, 66, draws.data());
   backend().make_batch(both)->run(

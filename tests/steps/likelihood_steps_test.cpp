@@ -29,7 +29,7 @@ void evaluate_prior_draws(const Problem& problem, Workbench& bench, kernels::Rat
     set_values(bench, lane, prior_draw(problem, random));
   }
   kernels::Program program;
-  evaluate(program, bench.member(), kernels::current, kernels::Given::values,
+  evaluate(program, bench.setup(), kernels::current, kernels::Given::values,
            kernels::Rates::integrated);
   if (rates == kernels::Rates::given) {
     program.add<kernels::LogLikelihood>(kernels::current, rates);
@@ -47,8 +47,8 @@ std::vector<double> lane_of(std::span<const double> field, int lanes, int lane) 
 
 /// The largest relative error of the fold, and the largest error of the log-likelihood.
 std::array<double, 2> errors_against_plain(const Problem& problem, Workbench& bench) {
-  const auto source = bench.read("current_source");
-  const auto rates = bench.read("rate");
+  const auto source = bench.read(&kernels::Arrays::current_source);
+  const auto rates = bench.read(&kernels::Arrays::rate);
   std::array<double, 2> worst = {};
   for (int lane = 0; lane < bench.lanes(); ++lane) {
     const auto channels = plain_channels(problem, get_values(bench, lane));
@@ -60,7 +60,7 @@ std::array<double, 2> errors_against_plain(const Problem& problem, Workbench& be
       }
     }
     const double plain = plain_log_likelihood(channels, lane_of(rates, bench.lanes(), lane));
-    const double error = std::abs(bench.mail().score(kernels::log_likelihood, lane) - plain);
+    const double error = std::abs(bench.state().score(kernels::log_likelihood, lane) - plain);
     worst[1] = std::isnan(error)
                    ? HUGE_VAL
                    : std::max(worst[1], error / std::max(1.0, std::abs(plain) / 1000));
@@ -131,7 +131,7 @@ TEST_P(LikelihoodSteps, IntegrateOverTheBackgroundRates) {
   Workbench bench({&problem.data().tables, 16, precision()}, backend());
   evaluate_prior_draws(problem, bench, kernels::Rates::integrated);
   for (int lane = 0; lane < bench.lanes(); ++lane) {
-    EXPECT_NEAR(bench.mail().score(kernels::log_likelihood, lane),
+    EXPECT_NEAR(bench.state().score(kernels::log_likelihood, lane),
                 plain_marginal_log_likelihood(plain_channels(problem, get_values(bench, lane))),
                 0.03);
   }
@@ -143,12 +143,12 @@ TEST_P(LikelihoodSteps, PositionsAndValuesDescribeTheSamePoint) {
   for (std::size_t k = 0; k < problem.parameters().size(); ++k) {
     if (problem.parameters()[k].name == "wabs.nH" ||
         problem.parameters()[k].name == "bbodyrad.norm") {
-      bench.mail().warps[k] = {2, -1};
+      bench.state().warps[k] = {2, -1};
     }
   }
   evaluate_prior_draws(problem, bench, kernels::Rates::integrated);
   const std::vector<double> before = get_values(bench, 5);
-  const double prior = bench.mail().score(kernels::log_prior, 5);
+  const double prior = bench.state().score(kernels::log_prior, 5);
   set_values(bench, 5, std::vector<double>(before.size()));
   kernels::Program program;
   evaluate_terms(program, kernels::current, kernels::Given::position);
@@ -156,7 +156,7 @@ TEST_P(LikelihoodSteps, PositionsAndValuesDescribeTheSamePoint) {
   for (std::size_t k = 0; k < before.size(); ++k) {
     EXPECT_NEAR(get_values(bench, 5)[k] / before[k], 1, rounding());
   }
-  EXPECT_NEAR(bench.mail().score(kernels::log_prior, 5), prior, 1e-3);
+  EXPECT_NEAR(bench.state().score(kernels::log_prior, 5), prior, 1e-3);
 }
 
 TEST_P(LikelihoodSteps, BackgroundDrawsAreThoseOfTheScalarDistributions) {
@@ -166,13 +166,13 @@ TEST_P(LikelihoodSteps, BackgroundDrawsAreThoseOfTheScalarDistributions) {
   const kernels::Tables& tables = problem.data().tables;
   Workbench bench({&tables, 32, precision(), 99}, backend());
   evaluate_prior_draws(problem, bench, kernels::Rates::given);
-  const auto source = bench.read("current_source");
-  const auto old_rates = bench.read("rate");
+  const auto source = bench.read(&kernels::Arrays::current_source);
+  const auto old_rates = bench.read(&kernels::Arrays::rate);
   bench.run(kernels::Program()
                 .add<kernels::SplitBackground>(kernels::Impute::draw)
                 .add<kernels::UpdateRates>(kernels::Impute::draw));
-  const auto kept = bench.read("source_counts");
-  const auto rates = bench.read("rate");
+  const auto kept = bench.read(&kernels::Arrays::source_counts);
+  const auto rates = bench.read(&kernels::Arrays::rate);
   for (std::uint32_t lane = 0; lane < 32; ++lane) {
     for (std::uint32_t g = 0; g < tables.wide.groups.size(); ++g) {
       const auto& group = tables.wide.groups[g];

@@ -26,13 +26,13 @@ Observation tiny_instrument() {
 
 /// For the parameters that a warm-up would warp: the first, if it is a column, and later continua.
 void set_warps(const Workbench& bench) {
-  const auto& coordinates = bench.member().tables->coordinates;
+  const auto& coordinates = bench.setup().tables->coordinates;
   int continua = 0;
   for (std::size_t k = 0; k < coordinates.size(); ++k) {
     const bool column =
         k == 0 && coordinates[k].logarithmic && coordinates[k].role == kernels::Role::other;
     if (coordinates[k].by_counts ? ++continua > 1 : column) {
-      bench.mail().warps[k] = {0.7, 0.3};
+      bench.state().warps[k] = {0.7, 0.3};
     }
   }
 }
@@ -49,7 +49,7 @@ MixtureFit span_the_prior(const Problem& problem) {
   bench.run(program);
   Cloud cloud = {static_cast<int>(problem.parameters().size()), {}};
   for (int k = 0; k < bench.lanes() * cloud.dimension; ++k) {
-    cloud.coordinates.push_back(bench.mail().position(k % cloud.dimension, k / cloud.dimension));
+    cloud.coordinates.push_back(bench.state().position(k % cloud.dimension, k / cloud.dimension));
   }
   return fit_mixture(cloud, {}, 2, 5, [&] { return std::uniform_real_distribution()(random); });
 }
@@ -107,19 +107,19 @@ std::vector<JointState> iterate(const GewekeCase& test, const Problem& problem,
   for (const double rate : state.rates) {
     rates.insert(rates.end(), bench.lanes(), rate);
   }
-  bench.write("rate", rates);
+  bench.write(&kernels::Arrays::rate, rates);
   for (int lane = 0; lane < bench.lanes(); ++lane) {
     set_values(bench, lane, state.values);
   }
   set_warps(bench);
   write_proposals(bench, mixture, test.blocks(problem.data().tables));
-  bench.run(start_program(bench.member(), kernels::Rates::given, kernels::Rates::given));
+  bench.run(start_program(bench.setup(), kernels::Rates::given, kernels::Rates::given));
   bench.run(test.iteration(problem, bench), test.iterations);
   if (inspect) {
     inspect(bench);
   }
 
-  rates = bench.read("rate");
+  rates = bench.read(&kernels::Arrays::rate);
   std::vector<JointState> states(bench.lanes());
   for (int lane = 0; lane < bench.lanes(); ++lane) {
     states[lane].values = get_values(bench, lane);

@@ -46,23 +46,23 @@ std::vector<double> prior_draw(const Problem& problem, std::mt19937_64& random) 
 
 void set_values(const Workbench& bench, int lane, std::span<const double> values) {
   for (int k = 0; k < std::ssize(values); ++k) {
-    bench.mail().value(k, lane) = values[k];
+    bench.state().value(k, lane) = values[k];
   }
 }
 
 std::vector<double> get_values(const Workbench& bench, int lane) {
-  std::vector<double> values(bench.member().tables->coordinates.size());
+  std::vector<double> values(bench.setup().tables->coordinates.size());
   for (int k = 0; k < std::ssize(values); ++k) {
-    values[k] = bench.mail().value(k, lane);
+    values[k] = bench.state().value(k, lane);
   }
   return values;
 }
 
 void write_proposals(const Workbench& bench, const MixtureFit& mixture, const Blocks& blocks) {
-  const auto n = static_cast<int>(bench.member().tables->coordinates.size());
+  const auto n = static_cast<int>(bench.setup().tables->coordinates.size());
   for (int block = 0; block < std::ssize(blocks); ++block) {
     if (!blocks[block].empty()) {
-      const auto proposal = kernels::Mixture<double>::at(bench.mail().proposals, block, n);
+      const auto proposal = kernels::Mixture<double>::at(bench.state().proposals, block, n);
       write_proposal(margin_of(mixture, blocks[block]), blocks[block], proposal);
       proposal.local_share() = proposal.local_scale() = 0.5;
     }

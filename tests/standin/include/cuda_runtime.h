@@ -12,6 +12,8 @@
 #define __forceinline__ inline
 #define __launch_bounds__(...)
 #define __shared__ static  // blocks run one after another
+#define CUDART_VERSION 13000
+#define AUGSPEC_NOTE_IDLE_THREAD standin::note_idle_thread
 
 enum cudaError_t {
   cudaSuccess = 0,
@@ -19,6 +21,7 @@ enum cudaError_t {
   cudaErrorMemoryAllocation = 2,
   cudaErrorInvalidConfiguration = 9,
   cudaErrorInsufficientDriver = 35,
+  cudaErrorNoDevice = 100,
   cudaErrorInvalidDevice = 101,
   cudaErrorIllegalState = 401,
   cudaErrorLaunchFailure = 719,
@@ -54,6 +57,7 @@ struct cudaLaunchConfig_t {
   cudaStream_t stream;
 };
 
+cudaError_t cudaDriverGetVersion(int* version);
 cudaError_t cudaGetDeviceCount(int* count);
 cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int device);
 cudaError_t cudaSetDevice(int device);
@@ -91,6 +95,7 @@ cudaError_t launch(const cudaLaunchConfig_t& config, std::size_t argument_bytes,
                    std::function<void()> thread);
 /// Waits for the other 31 threads of the warp, and returns all 32 threads' values.
 const double* exchange_in_warp(double value);
+void note_idle_thread();
 }  // namespace standin
 
 template <class... Parameters, class... Values>

@@ -15,7 +15,7 @@ enum cusparseStatus_t {
 enum cudaDataType { CUDA_R_32F = 0, CUDA_R_64F = 1 };
 enum cusparseIndexType_t { CUSPARSE_INDEX_32I = 2 };
 enum cusparseIndexBase_t { CUSPARSE_INDEX_BASE_ZERO = 0 };
-enum cusparseOrder_t { CUSPARSE_ORDER_ROW = 2 };
+enum cusparseOrder_t { CUSPARSE_ORDER_COL = 1 };
 enum cusparseOperation_t { CUSPARSE_OPERATION_NON_TRANSPOSE = 0 };
 enum cusparseSpMMAlg_t { CUSPARSE_SPMM_COO_ALG2 = 2 };
 

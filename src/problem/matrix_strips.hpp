@@ -1,4 +1,4 @@
-// Turning a response, stored by energy bin, into the blocks of rows that the fold reads.
+// Turning a response, stored by energy bin, into the strips of rows that the fold reads.
 #pragma once
 
 #include "src/problem/problem_data.hpp"
