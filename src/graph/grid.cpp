@@ -40,6 +40,19 @@ WiderGrid widen(const std::vector<double>& edges, EnergyRange reach, bool fine) 
   return grid;
 }
 
+void join_ranges(std::vector<BinRange>& ranges) {
+  std::ranges::sort(ranges);
+  std::size_t kept = 0;
+  for (const BinRange& range : ranges) {
+    if (kept > 0 && range.first <= ranges[kept - 1].second) {
+      ranges[kept - 1].second = std::max(ranges[kept - 1].second, range.second);
+    } else if (range.first < range.second) {
+      ranges[kept++] = range;
+    }
+  }
+  ranges.resize(kept);
+}
+
 void Patch::cover(int from, int to) {
   if (from < first) {
     values.insert(values.begin(), first - from, 0);

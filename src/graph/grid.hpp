@@ -16,6 +16,12 @@ struct WiderGrid {
 /// added bins grow with their distance.
 WiderGrid widen(const std::vector<double>& edges, EnergyRange reach, bool fine);
 
+/// The first of some consecutive bins, and the one after the last.
+using BinRange = std::pair<int, int>;
+
+/// Sorts the ranges, drops the empty ones, and joins those that touch.
+void join_ranges(std::vector<BinRange>& ranges);
+
 /// Values in consecutive bins, and zeros in the rest. A line's photons fill a short one.
 struct Patch {
   int first = 0;
@@ -23,6 +29,7 @@ struct Patch {
 
   [[nodiscard]] int size() const { return static_cast<int>(values.size()); }
   [[nodiscard]] int end() const { return first + size(); }
+  [[nodiscard]] BinRange range() const { return {first, end()}; }
   /// Of bins that it holds.
   [[nodiscard]] Eigen::Map<Eigen::ArrayXd> over(int from, int to) {
     return {values.data() + (from - first), to - from};

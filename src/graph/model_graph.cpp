@@ -10,6 +10,9 @@ namespace {
 /// A slow node forgets its true values when they pass this many numbers, 200 MB.
 constexpr std::size_t most_remembered = 25'000'000;
 
+/// No node reaches this version, or the next.
+constexpr std::uint64_t unknown_version = std::uint64_t{1} << 63;
+
 using GraphNode = ModelGraph::Node;
 
 /// Null if the slot is fixed.
@@ -27,6 +30,13 @@ void add_own_bins(const GraphNode& node, std::span<const double> wide, Patch& su
   sum.over(0, node.bins) += Eigen::Map<const Eigen::ArrayXd>(&wide[node.offset], node.bins);
 }
 
+/// From the first bin in which two equally long arrays differ to the last.
+BinRange differing_bins(std::span<const double> a, std::span<const double> b) {
+  const auto first = std::ranges::mismatch(a, b).in1 - a.begin();
+  const auto end = a.rend() - std::mismatch(a.rbegin(), a.rend(), b.rbegin()).first;
+  return {first, std::max(first, end)};
+}
+
 double total_of(std::span<const double> values) {
   return std::reduce(values.begin(), values.end());
 }
@@ -41,13 +51,90 @@ const GraphNode& ModelGraph::evaluate(int at, std::span<const double> values, bo
         std::exchange(node.seen[k], values[node.slots[k]]) != values[node.slots[k]] || changed;
   }
   with_slopes = with_slopes && !node.slots.empty();
-  if (changed || (with_slopes && node.held != Node::everything)) {
+  if (changed) {
+    renew(node, values, with_slopes);
+    ++node.version;
+  } else if (with_slopes && node.held != Node::everything) {
     node.held = Node::nothing;  // in case a component throws
-    node.memory ? compute_slow(node, values, with_slopes) : compute(node, values, with_slopes);
-    node.held = with_slopes ? Node::everything : Node::value_only;
-    node.version += changed ? 1 : 0;
+    compute(node, values, true);
+  } else {
+    return node;
   }
+  node.held = with_slopes ? Node::everything : Node::value_only;
   return node;
+}
+
+/// Gives the node its new value, and notes where that differs from the old one.
+void ModelGraph::renew(Node& node, std::span<const double> values, bool with_slopes) {
+  const bool was_held = std::exchange(node.held, Node::nothing) != Node::nothing;
+  if (!was_held || node.memory) {
+    compute(node, values, with_slopes);
+    node.changes = {{0, node.bins}};
+    node.child_versions.assign(node.children.size(), unknown_version);
+  } else if (node.kind == Node::sum || node.kind == Node::product) {
+    for (const int child : node.children) {
+      evaluate(child, values, with_slopes);
+    }
+    gather_changes(node);
+    if (with_slopes || !mend(node)) {
+      compute(node, values, with_slopes);
+    }
+  } else if (node.kind == Node::convolution) {
+    const std::vector<double> before = node.value.values;
+    compute(node, values, with_slopes);
+    node.changes = {differing_bins(before, node.value.values)};
+  } else {
+    const BinRange before = node.value.range();
+    compute(node, values, with_slopes);
+    node.changes = {before, node.value.range()};
+    join_ranges(node.changes);
+  }
+}
+
+void ModelGraph::gather_changes(Node& node) {
+  node.changes.clear();
+  for (std::size_t c = 0; c < node.children.size(); ++c) {
+    const Node& child = nodes_[node.children[c]];
+    const std::uint64_t used = std::exchange(node.child_versions[c], child.version);
+    if (used + 1 == child.version) {
+      node.changes.insert(node.changes.end(), child.changes.begin(), child.changes.end());
+    } else if (used != child.version) {
+      node.changes.emplace_back(0, node.bins);
+    }
+  }
+  join_ranges(node.changes);
+}
+
+/// Works out a sum or a product in its changed bins alone. Returns false if it does not hold all
+/// bins, before and after.
+bool ModelGraph::mend(Node& node) const {
+  const auto is_dense = [&](int child) { return nodes_[child].is_dense(); };
+  if (!node.is_dense() ||
+      !(node.kind == Node::sum ? std::ranges::any_of(node.children, is_dense)
+                               : std::ranges::all_of(node.children, is_dense))) {
+    return false;
+  }
+  for (const auto& [first, end] : node.changes) {
+    if (node.kind == Node::product) {
+      node.value.over(first, end) = nodes_[node.children[0]].value.over(first, end) *
+                                    nodes_[node.children[1]].value.over(first, end);
+      continue;
+    }
+    node.value.over(first, end) = 0;
+    for (const int child : node.children) {
+      const Patch& part = nodes_[child].value;
+      const int from = std::max(first, part.first);
+      const int to = std::min(end, part.end());
+      if (from < to) {
+        node.value.over(from, to) += part.over(from, to);
+      }
+    }
+  }
+  return true;
+}
+
+void ModelGraph::compute(Node& node, std::span<const double> values, bool with_slopes) {
+  node.memory ? compute_slow(node, values, with_slopes) : compute_afresh(node, values, with_slopes);
 }
 
 void ModelGraph::load_arguments(const Node& node, std::span<const double> values) {
@@ -56,7 +143,7 @@ void ModelGraph::load_arguments(const Node& node, std::span<const double> values
                          [&](int slot) { return values[slot]; });
 }
 
-void ModelGraph::compute(Node& node, std::span<const double> values, bool with_slopes) {
+void ModelGraph::compute_afresh(Node& node, std::span<const double> values, bool with_slopes) {
   for (const int child : node.children) {
     evaluate(child, values, with_slopes);
   }
@@ -147,7 +234,7 @@ void ModelGraph::compute_slow(Node& node, std::span<const double> values, bool w
       return;
     }
   }
-  compute(node, values, with_slopes);
+  compute_afresh(node, values, with_slopes);
   const std::scoped_lock lock(memory.mutex);
   if (memory.values.size() * node.bins > most_remembered) {
     memory.values.clear();

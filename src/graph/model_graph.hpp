@@ -1,7 +1,8 @@
 // A model on the energy grids of its spectra, as nodes that give photons and their derivatives.
 //
 // A node is worked out again only when a parameter beneath it has changed, and spectra share the
-// nodes that they have in common. A graph belongs to one thread; a copy shares what is constant.
+// nodes that they have in common. Each node notes which of its bins have changed, so that moving a
+// line costs only that line's bins. A graph belongs to one thread; a copy shares what is constant.
 #pragma once
 
 #include <map>
@@ -42,7 +43,11 @@ class ModelGraph {
     std::vector<Patch> slopes = {};  ///< By each of `slots`.
     std::vector<double> seen = {};   ///< Their values.
     enum Held { nothing, value_only, everything } held = nothing;
-    std::uint64_t version = 0;  ///< It rises with each new value.
+    std::uint64_t version = 0;           ///< It rises with each new value,
+    std::vector<BinRange> changes = {};  ///< which is the one before outside these bins.
+    std::vector<std::uint64_t> child_versions = {};  ///< From which `value` was made.
+
+    [[nodiscard]] bool is_dense() const { return value.size() == bins; }
   };
 
   /// `values` has one for every slot.
@@ -64,7 +69,11 @@ class ModelGraph {
  private:
   friend class GraphBuilder;
 
+  void renew(Node& node, std::span<const double> values, bool with_slopes);
+  void gather_changes(Node& node);
+  [[nodiscard]] bool mend(Node& node) const;
   void compute(Node& node, std::span<const double> values, bool with_slopes);
+  void compute_afresh(Node& node, std::span<const double> values, bool with_slopes);
   void compute_slow(Node& node, std::span<const double> values, bool with_slopes);
   void compute_leaf(Node& node, bool with_slopes);
   void convolve(Node& node, bool with_slopes);

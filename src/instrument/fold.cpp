@@ -58,6 +58,11 @@ Fold::Fold(const Response& response, std::span<const BinRange> bins, std::span<c
   entries_.shrink_to_fit();
 }
 
+std::span<const kernels::ColumnRun> Fold::runs_of(BinRange bins) const {
+  const std::size_t first = first_runs_[bins.first / bundle];
+  return std::span(runs_).subspan(first, first_runs_[(bins.second + bundle - 1) / bundle] - first);
+}
+
 void Fold::add(const Patch& photons, std::span<double> rows) const {
   if (photons.values.empty()) {
     return;
@@ -68,9 +73,8 @@ void Fold::add(const Patch& photons, std::span<double> rows) const {
   weights.assign(photons.first % bundle, 0);
   weights.insert(weights.end(), photons.values.begin(), photons.values.end());
   weights.resize(static_cast<std::size_t>(end - first) * bundle);
-  kernels::add_columns(
-      std::span(runs_).subspan(first_runs_[first], first_runs_[end] - first_runs_[first]),
-      entries_.data(), weights.data(), first * bundle, rows.data());
+  kernels::add_columns(runs_of(photons.range()), entries_.data(), weights.data(), first * bundle,
+                       rows.data());
 }
 
 void Fold::project(std::span<const double> rows, Patch& by_bin) const {

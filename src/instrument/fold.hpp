@@ -19,9 +19,6 @@ struct RowMap {
   }
 };
 
-/// The first of some of a response's energy bins, and the one after the last.
-using BinRange = std::pair<int, int>;
-
 class Fold {
  public:
   /// A column is the sum of some of the response's bins, each times its entry of `scales`.
@@ -33,10 +30,19 @@ class Fold {
 
   /// Adds the counts that these photons give.
   void add(const Patch& photons, std::span<double> rows) const;
+  /// Calls `visit(first, end)` for each run of rows that these bins reach.
+  template <class Visit>
+  void for_rows_reached(BinRange bins, const Visit& visit) const {
+    for (const kernels::ColumnRun& run : runs_of(bins)) {
+      visit(run.first_row, run.first_row + run.rows);
+    }
+  }
   /// The adjoint: by bin, the sum over the rows of its entries times theirs.
   void project(std::span<const double> rows, Patch& by_bin) const;
 
  private:
+  [[nodiscard]] std::span<const kernels::ColumnRun> runs_of(BinRange bins) const;
+
   int bins_;
   std::vector<kernels::ColumnRun> runs_;
   std::vector<std::size_t> first_runs_;  ///< By bundle of bins, and then their number.

@@ -9,9 +9,9 @@
 namespace augspec {
 namespace {
 
-/// Adding and taking away leaves rounding of 1e-16 of the brightest row. Once a row is fainter than
-/// this share of that, all is folded afresh.
-constexpr double faintest_beside_rounding = 1e-7;
+/// Adding and taking away leaves rounding of 1e-16 of the most that a row has held. Once a row is
+/// fainter than this share of the most that its stretch has held, all is folded afresh.
+constexpr double faintest_beside_rounding = 1e-8;
 
 /// Where each run of used channels ends that counts as one.
 std::vector<std::size_t> cell_ends(const Observation& observation, const Selection& selection,
@@ -134,7 +134,9 @@ CountedRegion::CountedRegion(std::vector<Beam> beams, AnyStatistic statistic, co
     : statistic_(std::move(statistic)),
       rows_(map.rows),
       expected_(map.padded_rows()),
-      by_row_(expected_.size()) {
+      by_row_(expected_.size()),
+      touched_((expected_.size() + stretch_rows - 1) / stretch_rows),
+      brightest_(touched_.size()) {
   for (Beam& beam : beams) {
     beams_.push_back({std::move(beam)});
   }
@@ -157,30 +159,47 @@ bool CountedRegion::fold_changes(const ModelGraph& graph) {
     if (folded.version == node.version) {
       continue;
     }
-    if (folded.photons.empty() || node.value.size() != node.bins) {
+    int changed_bins = 0;
+    std::ranges::for_each(node.changes,
+                          [&](BinRange own) { changed_bins += own.second - own.first; });
+    if (folded.photons.empty() || folded.version + 1 != node.version || !node.is_dense() ||
+        changed_bins == node.bins) {
       return false;
     }
-    const auto& now = node.value.values;
-    const auto first =
-        static_cast<int>(std::ranges::mismatch(now, folded.photons).in1 - now.begin());
-    const auto end = static_cast<int>(
-        now.rend() - std::mismatch(now.rbegin(), now.rend(), folded.photons.rbegin()).first);
-    if (first < end && end - first > node.bins / 2 &&
-        now[(first + end) / 2] != folded.photons[(first + end) / 2]) {
-      return false;
+    for (const auto& [first, end] : node.changes) {
+      by_bin_.span(first, end);
+      for (int j = first; j < end; ++j) {
+        const double now = node.value.values[j];
+        by_bin_.values[j - first] = now - std::exchange(folded.photons[j], now);
+      }
+      folded.beam.fold->add(by_bin_, expected_);
+      folded.beam.fold->for_rows_reached({first, end}, [&](int first_row, int end_row) {
+        for (int s = first_row / stretch_rows; s <= (end_row - 1) / stretch_rows; ++s) {
+          touched_[s] = 1;
+        }
+      });
     }
-    by_bin_.span(first, end);
-    for (int j = first; j < end; ++j) {
-      by_bin_.values[j - first] = now[j] - std::exchange(folded.photons[j], now[j]);
-    }
-    folded.beam.fold->add(by_bin_, expected_);
     folded.version = node.version;
   }
-  // The last row may be empty.
-  const Eigen::Map<const Eigen::ArrayXd> rows(expected_.data(), rows_);
-  brightest_ = std::max(brightest_, rows.maxCoeff());
-  return std::isfinite(rows.sum()) &&
-         rows.head(std::max(rows_ - 1, 1)).minCoeff() > faintest_beside_rounding * brightest_;
+  return is_clear_of_rounding();
+}
+
+/// Notes how bright the touched stretches are, and tells whether their rows are still precise.
+bool CountedRegion::is_clear_of_rounding() {
+  bool clear = true;
+  for (int first = 0, s = 0; first < rows_; first += stretch_rows, ++s) {
+    if (touched_[s] != 0) {
+      const Eigen::Map<const Eigen::ArrayXd> rows(&expected_[first],
+                                                  std::min(stretch_rows, rows_ - first));
+      // The last row of all may be empty.
+      const auto filled = rows.head(std::min(stretch_rows, rows_ - 1 - first));
+      const double least = filled.size() > 0 ? filled.minCoeff() : HUGE_VAL;
+      const double sum = rows.sum();
+      brightest_[s] = std::max(brightest_[s], sum);
+      clear = clear && std::isfinite(sum) && least > faintest_beside_rounding * brightest_[s];
+    }
+  }
+  return clear;
 }
 
 const Score& CountedRegion::evaluate(ModelGraph& graph, std::span<const double> values,
@@ -193,6 +212,7 @@ const Score& CountedRegion::evaluate(ModelGraph& graph, std::span<const double> 
   if (!changed) {
     return score_;
   }
+  std::ranges::fill(touched_, beams_.empty() ? 1 : 0);
   if (!fold_changes(graph)) {
     std::ranges::fill(expected_, 0);
     for (Folded& folded : beams_) {
@@ -201,11 +221,12 @@ const Score& CountedRegion::evaluate(ModelGraph& graph, std::span<const double> 
       node.value.spread(node.bins, folded.photons);
       folded.version = node.version;
     }
-    const Eigen::Map<const Eigen::ArrayXd> rows(expected_.data(), rows_);
-    brightest_ = rows.maxCoeff();
+    std::ranges::fill(touched_, 1);
+    std::ranges::fill(brightest_, 0);
+    is_clear_of_rounding();
   }
-  return score_ =
-             std::visit([&](auto& statistic) { return statistic.evaluate(expected_); }, statistic_);
+  return score_ = std::visit(
+             [&](auto& statistic) { return statistic.evaluate(expected_, touched_); }, statistic_);
 }
 
 void CountedRegion::add_projection(const ModelGraph& graph, Vector& sums) {

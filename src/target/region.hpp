@@ -35,6 +35,7 @@ class CountedRegion {
   CountedRegion(std::vector<Beam> beams, AnyStatistic statistic, const RowMap& map);
 
   bool fold_changes(const ModelGraph& graph);
+  bool is_clear_of_rounding();
   void add_projection(const ModelGraph& graph, Vector& sums);
 
   std::vector<Folded> beams_;
@@ -42,7 +43,9 @@ class CountedRegion {
   int rows_;
   Score score_;
   std::vector<double> expected_, by_row_;
-  double brightest_ = 0;  ///< The most that a row has held since all was last folded.
+  Touched touched_;
+  /// By stretch: the most that its rows have held together, since all was last folded.
+  std::vector<double> brightest_;
   Patch by_bin_;
 };
 

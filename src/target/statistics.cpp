@@ -4,7 +4,6 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <cstring>
 #include <numbers>
 #include <utility>
 
@@ -19,7 +18,6 @@ constexpr double least_mean = 1e-100;
 /// The peak's curvature is taken before the last of Newton's steps, and so is in error by as much.
 constexpr double rate_tolerance = 1e-9;
 constexpr int most_rate_steps = 60;
-constexpr std::size_t stretch_rows = 128;
 
 Eigen::Map<const Eigen::ArrayXd> head(std::span<const double> values, std::size_t count) {
   return {values.data(), static_cast<Eigen::Index>(count)};
@@ -39,18 +37,22 @@ double saturated_term(double n) {
 PoissonStatistic::PoissonStatistic(PoissonData data, Rates rates)
     : data_(std::make_shared<const PoissonData>(std::move(data))),
       rates_(rates),
-      seen_(data_->counts.size(), NAN),
-      means_(seen_.size()),
-      summed_means_(seen_.size()),
-      stretch_sums_(seen_.size() / stretch_rows + 1),
+      backgrounds_(data_->background),
+      means_(backgrounds_.size()),
+      seen_(backgrounds_.size(), NAN),
+      stretch_sums_((backgrounds_.size() + stretch_rows - 1) / stretch_rows),
       peaks_(data_->groups.size()) {
   for (const double counts : data_->counts) {
     saturated_ += saturated_term(counts);
     total_ += counts;
     inverse_counts_.push_back(1 / std::max(counts, 1.0));
   }
-  for (const PoissonData::Group& group : data_->groups) {
+  for (std::size_t g = 0; g < peaks_.size(); ++g) {
+    const PoissonData::Group& group = data_->groups[g];
     saturated_ += saturated_term(group.counts);
+    if (group.first_row == group.end_row) {
+      find_peak(group, {}, peaks_[g]);  // without counts, it is the same for any source
+    }
   }
 }
 
@@ -99,38 +101,48 @@ void PoissonStatistic::find_peak(const PoissonData::Group& group, std::span<cons
   }
 }
 
-Score PoissonStatistic::evaluate(std::span<const double> source) {
-  const std::size_t rows = means_.size();
-  double half_cstat = head(source, rows).sum() + data_->known_background - total_;
-  double extra = 0;
-  writable(means_, rows) = head(data_->background, rows);
+void PoissonStatistic::refit_rates(std::span<const double> source, Touched& touched) {
   for (std::size_t g = 0; g < peaks_.size(); ++g) {
     const PoissonData::Group& group = data_->groups[g];
     const auto own = source.subspan(group.first_row, group.end_row - group.first_row);
-    if (std::isnan(seen_.back()) ||
-        !std::equal(own.begin(), own.end(), seen_.begin() + group.first_row)) {
-      find_peak(group, source, peaks_[g]);
+    const auto first = touched.begin() + group.first_row / stretch_rows;
+    const auto end = touched.begin() + (group.end_row + stretch_rows - 1) / stretch_rows;
+    if (std::find(first, end, 1) == end ||
+        std::equal(own.begin(), own.end(), seen_.begin() + group.first_row)) {
+      continue;
     }
-    writable(std::span(means_).subspan(group.first_row), own.size()) *= peaks_[g].rate;
-    half_cstat += peaks_[g].half_cstat;
-    extra += peaks_[g].log_likelihood;
+    find_peak(group, source, peaks_[g]);
+    std::fill(first, end, 1);
+    for (int i = group.first_row; i < group.end_row; ++i) {
+      seen_[i] = source[i];
+      backgrounds_[i] = data_->background[i] * peaks_[g].rate;
+    }
   }
-  if (!peaks_.empty()) {
-    writable(seen_, rows) = head(source, rows);
-  }
-  writable(means_, rows) = (head(means_, rows) + head(source, rows)).max(least_mean);
-  // A line changes few rows, so the logarithms are kept by stretch.
-  for (std::size_t first = 0; first < rows; first += stretch_rows) {
-    const std::size_t count = std::min(stretch_rows, rows - first);
-    double& sum = stretch_sums_[first / stretch_rows];
-    if (std::memcmp(&means_[first], &summed_means_[first], count * sizeof(double)) != 0) {
-      std::copy_n(&means_[first], count, &summed_means_[first]);
+}
+
+Score PoissonStatistic::evaluate(std::span<const double> source, Touched& touched) {
+  refit_rates(source, touched);
+  double half_cstat = data_->known_background - total_;
+  for (std::size_t s = 0; s < stretch_sums_.size(); ++s) {
+    if (touched[s] != 0) {
+      const std::size_t first = s * stretch_rows;
+      const std::size_t count = std::min<std::size_t>(stretch_rows, means_.size() - first);
+      const auto part = [&](std::span<const double> rows) {
+        return head(rows.subspan(first), count);
+      };
+      writable(std::span(means_).subspan(first), count) =
+          (part(backgrounds_) + part(source)).max(least_mean);
       std::array<double, stretch_rows> ratios;
-      writable(ratios, count) = head(std::span(means_).subspan(first), count) *
-                                head(std::span(inverse_counts_).subspan(first), count);
-      sum = kernels::sum_of_logs(std::span(ratios).first(count), &data_->counts[first]);
+      writable(ratios, count) = part(means_) * part(inverse_counts_);
+      stretch_sums_[s] = part(source).sum() - kernels::sum_of_logs(std::span(ratios).first(count),
+                                                                   &data_->counts[first]);
     }
-    half_cstat -= sum;
+    half_cstat += stretch_sums_[s];
+  }
+  double extra = 0;
+  for (const Peak& peak : peaks_) {
+    half_cstat += peak.half_cstat;
+    extra += peak.log_likelihood;
   }
   return {saturated_ - half_cstat + extra, 2 * half_cstat, 0};
 }
@@ -193,7 +205,7 @@ GaussianStatistic::GaussianStatistic(std::vector<double> counts, std::span<const
   }
 }
 
-Score GaussianStatistic::evaluate(std::span<const double> source) {
+Score GaussianStatistic::evaluate(std::span<const double> source, const Touched& /*touched*/) {
   const std::size_t rows = counts_.size();
   writable(residuals_, rows) =
       (head(counts_, rows) - head(source, rows)) * head(inverse_errors_, rows);

@@ -19,6 +19,12 @@ struct Score {
   double cstat = 0, chi2 = 0;
 };
 
+/// A line changes few rows, so sums are kept by stretches of this many: short beside a grating's
+/// rows, and long enough to fill vectors.
+inline constexpr int stretch_rows = 64;
+/// For each stretch, whether any of its rows may have changed.
+using Touched = std::vector<char>;
+
 struct PoissonData {
   /// Rows that share a background rate.
   struct Group {
@@ -39,7 +45,8 @@ class PoissonStatistic {
  public:
   PoissonStatistic(PoissonData data, Rates rates);
 
-  Score evaluate(std::span<const double> source);
+  /// `touched` tells where `source` differs from the last one. More may be marked in it.
+  Score evaluate(std::span<const double> source, Touched& touched);
   /// These two concern the last evaluation. The first gives the log-likelihood's slope by each row.
   void slopes(std::span<double> by_row) const;
   /// Turns a change of the rows into a vector whose squared length is its Fisher information.
@@ -56,11 +63,14 @@ class PoissonStatistic {
   };
 
   void find_peak(const PoissonData::Group& group, std::span<const double> source, Peak& peak) const;
+  void refit_rates(std::span<const double> source, Touched& touched);
 
   std::shared_ptr<const PoissonData> data_;
   Rates rates_;
   double saturated_ = 0, total_ = 0;
-  std::vector<double> inverse_counts_, seen_, means_, summed_means_, stretch_sums_;
+  std::vector<double> inverse_counts_, backgrounds_, means_;
+  std::vector<double> seen_;          ///< The source to which the rates were fitted.
+  std::vector<double> stretch_sums_;  ///< What each stretch adds to half the C statistic.
   std::vector<Peak> peaks_;
 };
 
@@ -68,7 +78,7 @@ class GaussianStatistic {
  public:
   GaussianStatistic(std::vector<double> counts, std::span<const double> variances);
 
-  Score evaluate(std::span<const double> source);
+  Score evaluate(std::span<const double> source, const Touched& touched);
   void slopes(std::span<double> by_row) const;
   void whiten(std::span<double> change) const;
   [[nodiscard]] std::pair<std::vector<double>, double> brightness() const;

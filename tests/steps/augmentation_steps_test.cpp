@@ -203,7 +203,7 @@ TEST_P(AugmentationSteps, TheConditionalLevelIsTheHighestTransmissionOverALine) 
   t.bench.run(Program().add<kernels::RestoreAbsorbed>(
       Impute::expectation, kernels::Augmentation::conditional, kernels::Restore::lines,
       Impute::expectation));
-  const auto transmission = t.first_lane("transmission");
+  const auto transmission = t.first_lane(&Arrays::transmission);
   const auto absorbed = t.first_lane(&Arrays::absorbed);
   const int bins = t.tables.terms[0].bins;
   double highest = 0;
