@@ -17,10 +17,15 @@ Array = NDArray[np.float64]
 
 OUTPUT = Path(__file__).resolve().parent.parent / "src/model/xspec_tables.inc"
 LIBRARY = xspectrampoline.get_libraries()
+ENERGIES = np.geomspace(0.01, 300, 60_000)
+ELEMENTS = "He C N O Ne Na Mg Al Si S Cl Ar Ca Cr Fe Co Ni".split()  # noqa: SIM905
+ALL_GAS = [0.2, 1, 0.025, 0.25, 3.5, *[1.0] * 18, 0]
+"""The rest of tbvarabs's parameters, with nothing in grains."""
 HEADER = """\
 // Written by scripts/tabulate_xspec.py from XSPEC's model library (Arnaud 1996). Do not edit.
 //
-// phabs: cross-sections of Verner et al. (1996). tbabs, ztbabs: Wilms, Allen & McCray (2000).
+// phabs, verner: cross-sections of Verner et al. (1996).
+// tbabs, ztbabs, wilms: Wilms, Allen & McCray (2000).
 // Abundances: angr, Anders & Grevesse (1989); wilm, Wilms, Allen & McCray (2000).
 // diskbb: Mitsuda et al. (1984). bremss: Kellogg, Baldwin & Koch (1975),
 // after Karzas & Latter (1961).
@@ -57,18 +62,30 @@ def simplify(x: Array, y: Array, tolerance: float) -> NDArray[np.bool_]:
     return kept
 
 
-def cross_sections(name: str, abundances: bytes, *redshift: float) -> list[ArrayLike]:
-    """The number of knots, their energies, then optical depth x E^3 for nH = 1."""
-    LIBRARY.lib_xs_functions.FPSOLR(abundances, ctypes.byref(ctypes.c_int()))
-    energies = np.geomspace(0.01, 300, 60_000)
-    depth = np.zeros_like(energies)
-    # Each energy takes the largest column that still lets something through.
-    for column in 10.0 ** np.arange(-7, 7, 2):
-        passed = sample(name, energies, [column, *redshift], 1e-6)
+def use_abundances(name: str) -> None:
+    LIBRARY.lib_xs_functions.FPSOLR(name.encode(), ctypes.byref(ctypes.c_int()))
+
+
+def optical_depth(name: str, *others: float) -> Array:
+    """For nH = 1, at ENERGIES. Each takes the largest column that still lets something through."""
+    depth = np.zeros_like(ENERGIES)
+    for column in 10.0 ** np.arange(-19, 7, 2):
+        passed = sample(name, ENERGIES, [column, *others], 1e-6)
         depth = np.where(passed > 1e-15, -np.log(np.maximum(passed, 1e-15)) / column, depth)
-    scaled = depth * energies**3
-    kept = simplify(energies, scaled, 2e-4)
-    return [[kept.sum()], energies[kept], abs(scaled[kept])]
+    return depth
+
+
+def knots(depth: Array) -> list[ArrayLike]:
+    """Their number, their energies, then optical depth x E^3."""
+    scaled = abs(depth) * ENERGIES**3
+    kept = simplify(ENERGIES, scaled, 2e-4)
+    return [[kept.sum()], ENERGIES[kept], scaled[kept]]
+
+
+def element_depth(name: str, symbol: str, *others: float) -> Array:
+    """Of one element as a gas. Hydrogen cannot be left out, so the element is made to drown it."""
+    amounts = [1e12 * (symbol == other) for other in ELEMENTS]
+    return optical_depth(name, *amounts, *others) / max(*amounts, 1)
 
 
 def disc() -> list[ArrayLike]:
@@ -101,13 +118,21 @@ def main() -> None:
     np.seterr(divide="ignore")
     tables = {"diskbb": disc(), "bremss": gaunt_factors()}
     for abundances in ("angr", "wilm"):
-        tables[f"phabs_{abundances}"] = cross_sections("xsphab_", abundances.encode())
-        tables[f"tbabs_{abundances}"] = cross_sections("C_tbabs", abundances.encode())
-        tables[f"ztbabs_{abundances}"] = cross_sections("C_ztbabs", abundances.encode(), 0)
+        use_abundances(abundances)
+        tables[f"phabs_{abundances}"] = knots(optical_depth("xsphab_"))
+        tables[f"tbabs_{abundances}"] = knots(optical_depth("C_tbabs"))
+        tables[f"ztbabs_{abundances}"] = knots(optical_depth("C_ztbabs", 0))
+    use_abundances("angr")
+    for symbol in ["H", *ELEMENTS]:
+        tables[f"verner_{symbol}"] = knots(element_depth("xsvphb_", symbol))
+    for symbol in ("O", "Fe"):
+        tables[f"wilms_{symbol}"] = knots(element_depth("C_tbvabs", symbol, *ALL_GAS))
     text = HEADER
     for name, parts in tables.items():
         numbers = ", ".join(f"{x:.7g}" for x in np.concatenate(parts))
-        text += f"\nconstexpr double {name}[] = {{\n{textwrap.fill(numbers, 100)}}};\n"
+        text += f"\nconstexpr double {name.lower()}[] = {{\n{textwrap.fill(numbers, 100)}}};\n"
+    index = ", ".join(f'{{"{name}", {name.lower()}}}' for name in tables)
+    text += f"\nconstexpr Table all[] = {{\n{textwrap.fill(index, 100)}}};\n"
     OUTPUT.write_text(text)
 
 

@@ -9,6 +9,9 @@ namespace augspec {
 std::vector<SharedFormula> convolution_formulas(const ModelOptions& options);
 /// voigt and diskpbb.
 std::vector<SharedFormula> quadrature_formulas();
+/// The photons of diskpbb in each bin, for its Tin and p.
+void power_law_disc(std::span<const double> edges, Formula::Arguments p, std::span<double> values);
+SharedFormula nthcomp_formula();
 /// The apec family. The AtomDB files are opened when a fit first needs them.
 std::vector<SharedFormula> plasma_formulas(const ModelOptions& options);
 

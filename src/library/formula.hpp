@@ -34,7 +34,8 @@ class Formula {
   };
 
   Formula(std::string_view name, kernels::ComponentKind kind, std::string_view summary,
-          std::vector<kernels::ParameterInfo> parameters, const char* abundances = nullptr);
+          std::vector<kernels::ParameterInfo> parameters, const char* abundances = nullptr,
+          const char* lookup = nullptr);
   Formula(const Formula&) = delete;
   Formula& operator=(const Formula&) = delete;
 
@@ -66,6 +67,12 @@ class Formula {
 };
 
 using SharedFormula = std::shared_ptr<const Formula>;
+
+/// Completes a formula that needs no preparing: `function` takes the edges, the arguments and room
+/// for the values.
+SharedFormula from_function(std::shared_ptr<Formula> formula,
+                            void (*function)(std::span<const double>, Formula::Arguments,
+                                             std::span<double>));
 
 /// Shares out `values`, each spread evenly over its bin of `from`, among the bins of `to`. An edge
 /// of `to` is taken to lie at `scale` times its energy, plus `offset`.

@@ -79,6 +79,8 @@ void voigt_line(std::span<const double> edges, Formula::Arguments p, std::span<d
   }
 }
 
+}  // namespace
+
 /// With x = E / Tin and n = 2 / p, the density is x^(2 - n) times the integral of t^(n - 1) / (e^t
 /// - 1) from x on, which grows as the bins are taken from the top down.
 void power_law_disc(std::span<const double> edges, Formula::Arguments p, std::span<double> values) {
@@ -106,19 +108,6 @@ void power_law_disc(std::span<const double> edges, Formula::Arguments p, std::sp
     }
   }
 }
-
-SharedFormula from_function(std::shared_ptr<Formula> formula,
-                            void (*function)(std::span<const double>, Formula::Arguments,
-                                             std::span<double>)) {
-  formula->prepare = [function](const Formula::Use& use) {
-    return [function, edges = use.edges](Formula::Arguments p, std::span<double> values) {
-      function(*edges, p, values);
-    };
-  };
-  return formula;
-}
-
-}  // namespace
 
 std::vector<SharedFormula> quadrature_formulas() {
   using kernels::ComponentKind;

@@ -6,6 +6,7 @@
 #include "src/library/built_in.hpp"
 #include "src/library/xspec_library.hpp"
 #include "src/library/xspec_names.hpp"
+#include "src/model/element_absorbers.hpp"
 #include "src/model/lookups.hpp"
 #include "src/model/table_file.hpp"
 #include "src/model/user_components.hpp"
@@ -67,6 +68,8 @@ const kernels::ParameterInfo& parameter_info(const Model& model,
 
 std::vector<SharedFormula> built_in_formulas(const ModelOptions& options) {
   std::vector<SharedFormula> formulas = quadrature_formulas();
+  formulas.push_back(nthcomp_formula());
+  std::ranges::move(element_absorbers(), std::back_inserter(formulas));
   std::ranges::move(plasma_formulas(options), std::back_inserter(formulas));
   std::ranges::move(convolution_formulas(options), std::back_inserter(formulas));
   formulas.insert(formulas.end(), {pileup_formula(), gain_formula()});
@@ -86,16 +89,19 @@ XspecLibrary* Catalogue::library() {
 }
 
 std::optional<Model::Component> Catalogue::find_exactly(const std::string& name) {
-  for (const SharedFormula& formula : formulas_) {
-    if (formula->info().name == name) {
-      return Model::Component{name, -1, nullptr, formula};
-    }
-  }
+  std::optional<Model::Component> own;
   const auto& infos = kernels::Components::infos;
-  const auto* const info = std::ranges::find(infos, name, &kernels::ComponentInfo::name);
-  const std::string lack = info == infos.end() ? "" : lack_of_lookup(**info, options_);
-  if (info != infos.end() && lack.empty()) {
-    return Model::Component{name, static_cast<int>(info - infos.begin())};
+  if (const auto formula =
+          std::ranges::find(formulas_, name, [](const SharedFormula& f) { return f->info().name; });
+      formula != formulas_.end()) {
+    own = {name, -1, nullptr, *formula};
+  } else if (const auto* const info = std::ranges::find(infos, name, &kernels::ComponentInfo::name);
+             info != infos.end()) {
+    own = {name, static_cast<int>(info - infos.begin())};
+  }
+  const std::string lack = own ? lack_of_lookup(component_info(*own), options_) : "";
+  if (own && lack.empty()) {
+    return own;
   }
   if (SharedFormula formula = library() == nullptr ? nullptr : library()->formula(name)) {
     return Model::Component{name, -1, nullptr, formula};

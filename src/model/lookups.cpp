@@ -1,6 +1,8 @@
 #include "src/model/lookups.hpp"
 
+#include <algorithm>
 #include <map>
+#include <mutex>
 #include <set>
 
 #include "src/library/elements.hpp"
@@ -11,21 +13,25 @@ namespace augspec {
 namespace {
 
 namespace xspec {
+
+struct Table {
+  std::string_view name;
+  std::span<const double> numbers;
+};
+
 #include "src/model/xspec_tables.inc"
-}
 
-kernels::Lookup as_lookup(std::span<const double> numbers) {
-  return std::make_shared<const std::vector<float>>(numbers.begin(), numbers.end());
-}
-
+}  // namespace xspec
 }  // namespace
 
 std::string lack_of_lookup(const kernels::ComponentInfo& info, const ModelOptions& options) {
   const std::string& set = options.abundances;
-  if (info.abundances != nullptr && !set.empty() && set != "angr" && set != "wilm") {
+  const std::string_view lookup = info.lookup == nullptr ? "" : info.lookup;
+  if (info.abundances != nullptr && !lookup.empty() && lookup != element_lookup && !set.empty() &&
+      set != "angr" && set != "wilm") {
     return " for the abundances " + set;
   }
-  const bool uses_verner = info.lookup != nullptr && std::string_view(info.lookup) == "phabs";
+  const bool uses_verner = lookup == "phabs" || lookup == element_lookup;
   return uses_verner && !options.cross_sections.empty() && options.cross_sections != "vern"
              ? " for the cross-sections " + options.cross_sections
              : "";
@@ -35,7 +41,7 @@ Model& Model::use_abundances(std::string_view name) {
   const std::vector<std::string> names = abundance_names();
   options_.abundances = names[choose("--abundances", name, names)];
   for (Component& component : components_) {
-    if (!component.formula && !lack_of_lookup(component_info(component), options_).empty()) {
+    if (!lack_of_lookup(component_info(component), options_).empty()) {
       const Component replacement = Catalogue(options_).find(component_info(component).name);
       component = {component.name, replacement.type, nullptr, replacement.formula};
     }
@@ -64,21 +70,26 @@ std::string abundances_of(const Model& model, const Model::Component& component)
                           : (model.chosen_abundances().empty() ? usual : model.chosen_abundances());
 }
 
+kernels::Lookup built_in_table(const std::string& name) {
+  static std::mutex mutex;
+  static std::map<std::string, kernels::Lookup> made;
+  const std::scoped_lock lock(mutex);
+  kernels::Lookup& lookup = made[name];
+  if (!lookup) {
+    const std::span<const double> numbers =
+        std::ranges::find(xspec::all, name, &xspec::Table::name)->numbers;
+    lookup = std::make_shared<const std::vector<float>>(numbers.begin(), numbers.end());
+  }
+  return lookup;
+}
+
 kernels::Lookup built_in_lookup(const Model& model, const Model::Component& component) {
   const char* name = component_info(component).lookup;
-  if (name == nullptr) {
+  if (name == nullptr || component.formula) {
     return nullptr;
   }
-  static const std::map<std::string, kernels::Lookup> lookups = {
-      {"diskbb_", as_lookup(xspec::diskbb)},
-      {"bremss_", as_lookup(xspec::bremss)},
-      {"phabs_angr", as_lookup(xspec::phabs_angr)},
-      {"phabs_wilm", as_lookup(xspec::phabs_wilm)},
-      {"tbabs_angr", as_lookup(xspec::tbabs_angr)},
-      {"tbabs_wilm", as_lookup(xspec::tbabs_wilm)},
-      {"ztbabs_angr", as_lookup(xspec::ztbabs_angr)},
-      {"ztbabs_wilm", as_lookup(xspec::ztbabs_wilm)}};
-  return lookups.at(name + ("_" + abundances_of(model, component)));
+  const std::string abundances = abundances_of(model, component);
+  return built_in_table(name + (abundances.empty() ? "" : "_" + abundances));
 }
 
 }  // namespace augspec

@@ -26,6 +26,16 @@ ADDITIVE = {
     "bkn2pow": ("PhoIndx1 BreakE1 PhoIndx2 BreakE2 PhoIndx3", [[1, 1.5, 2.5, 4, 0.5]]),
     "voigt": ("LineE Sigma Gamma", [[6.4, 0.05, 0.1], [2, 0.1, 0.003], [3, 0.003, 0.2]]),
     "diskpbb": ("Tin p", [[0.3, 0.5], [2, 0.75], [1, 1]]),
+    "nthcomp": (
+        "Gamma kT_e kT_bb inp_type Redshift",
+        [
+            [1.7, 100, 0.1, 0, 0],
+            [2.4, 3, 0.6, 1, 0],
+            [1.1, 1.2, 0.003, 0, 0.8],
+            [4.5, 900, 1.5, 1, 0.1],
+            [1.9, 0.3, 0.03, 0, 0],
+        ],
+    ),
 }
 MULTIPLICATIVE = {
     "expabs": ("LowECut", [[0.5], [4]]),
@@ -45,8 +55,15 @@ MULTIPLICATIVE = {
     "zhighect": ("cutoffE foldE Redshift", [[6, 4, 1.2]]),
     "smedge": ("edgeE MaxTau index width", [[7.1, 2, -2.67, 7], [1, 3, -1, 0.5]]),
     "tbpcf": ("nH pcf redshift", [[1, 0.5, 0], [20, 0.9, 0.6]]),
+    "tbfeo": ("nH O Fe redshift", [[0.1, 1, 1, 0], [1, 0, 3, 0], [3, 2.5, 0.2, 0.4]]),
+    "vphabs": (
+        "nH He C N O Ne Na Mg Al Si S Cl Ar Ca Cr Fe Co Ni",
+        [[0.1] + [0] * 17, [2, *(0.2 * k for k in range(17))]],
+    ),
 }
 LOOSE = {"voigt", "diskpbb", "diskbb", "phabs", "zphabs", "pcfabs", "zpcfabs"}
+LOOSE |= {"nthcomp", "vphabs", "tbfeo"}  # The manual promises 1% a channel, and most do far better.
+ABUNDANCES = {name: ["wilm", "angr"] for name in ("phabs", "tbabs", "tbfeo")} | {"vphabs": ["aspl"]}
 
 
 @pytest.mark.parametrize("folder", ["chandra-3c186", "xmm-ngc7793"])
@@ -54,7 +71,7 @@ LOOSE = {"voigt", "diskpbb", "diskbb", "phabs", "zphabs", "pcfabs", "zpcfabs"}
 def test_component(name, folder):
     parameters, spread = (ADDITIVE | MULTIPLICATIVE)[name]
     edges = instrument(folder)[1]
-    for abundances in ["wilm", "angr"] if name in ("phabs", "tbabs") else [None]:
+    for abundances in ABUNDANCES.get(name, [None]):
         chosen = abundances or ("wilm" if "tb" in name else "angr")
         use_abundances(chosen)
         for values in spread:
