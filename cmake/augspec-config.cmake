@@ -1,5 +1,6 @@
 include(CMakeFindDependencyMacro)
 find_dependency(fmt)
+find_dependency(Iconv)
 find_dependency(PkgConfig)
 find_dependency(TBB)
 find_dependency(ZLIB)

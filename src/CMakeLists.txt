@@ -19,7 +19,7 @@ foreach(headers augspec_settings Boost::headers Eigen3::Eigen nlohmann_json::nlo
   target_link_libraries(augspec PRIVATE $<BUILD_INTERFACE:${headers}>)
 endforeach()
 target_link_libraries(augspec PRIVATE
-  fmt::fmt PkgConfig::CFITSIO PkgConfig::NETCDF TBB::tbb ZLIB::ZLIB ${CMAKE_DL_LIBS})
+  fmt::fmt Iconv::Iconv PkgConfig::CFITSIO PkgConfig::NETCDF TBB::tbb ZLIB::ZLIB ${CMAKE_DL_LIBS})
 
 add_library(augspec_cli STATIC)
 augspec_sources(augspec_cli cli)
