@@ -2,6 +2,7 @@
 
 #include <dlfcn.h>
 
+#include <algorithm>
 #include <vector>
 
 namespace augspec {
@@ -23,6 +24,18 @@ std::vector<std::filesystem::path> module_folders() {
 #endif
 }
 
+/// Loads cuSPARSE from NVIDIA's pip package in the module's environment, if it is there. The
+/// module's need of it is then met.
+bool load_packaged_cusparse(const std::filesystem::path& module) {
+  std::error_code ignored;
+  return std::ranges::any_of(
+      std::filesystem::directory_iterator(module.parent_path() / "..", ignored),
+      [](const std::filesystem::directory_entry& entry) {
+        const auto library = entry.path() / "site-packages/nvidia/cu13/lib/libcusparse.so.12";
+        return dlopen(library.c_str(), RTLD_NOW | RTLD_LOCAL) != nullptr;
+      });
+}
+
 }  // namespace
 
 std::filesystem::path program_folder() {
@@ -41,17 +54,28 @@ std::filesystem::path find_installed(const std::string& name) {
 }
 
 ModuleEntry load_module(const std::string& name, const char* function) {
-  if (const std::filesystem::path file = find_installed("libaugspec_" + name + ".so");
-      !file.empty()) {
-    // Open MPI's own plug-ins look for its symbols among the global ones.
-    void* module = dlopen(file.c_str(), RTLD_NOW | (name == "mpi" ? RTLD_GLOBAL : RTLD_LOCAL));
+  const bool is_mpi = name == "mpi";
+  const std::filesystem::path file = find_installed("libaugspec_" + name + ".so");
+  if (file.empty()) {
+    return {nullptr,
+            std::string("augspec was built without ") + (is_mpi ? "MPI" : "the CUDA toolkit")};
+  }
+  // Open MPI's own plug-ins look for its symbols among the global ones.
+  const auto open = [&]() -> ModuleEntry {
+    void* module = dlopen(file.c_str(), RTLD_NOW | (is_mpi ? RTLD_GLOBAL : RTLD_LOCAL));
     void* address = module == nullptr ? nullptr : dlsym(module, function);
     return {address, address != nullptr
                          ? ""
                          : "its " + name + " module cannot be loaded (" + dlerror() + ")"};
+  };
+  ModuleEntry entry = open();
+  if (entry.why_not.find("libcusparse") != std::string::npos) {
+    if (load_packaged_cusparse(file)) {
+      return open();
+    }
+    entry.why_not += "; pip install 'augspec[cuda]' brings that library";
   }
-  return {nullptr,
-          "augspec was built without " + std::string(name == "mpi" ? "MPI" : "the CUDA toolkit")};
+  return entry;
 }
 
 }  // namespace augspec
