@@ -2,6 +2,7 @@
 
 import json
 import os
+import resource
 import subprocess
 import time
 from pathlib import Path
@@ -22,6 +23,13 @@ def run(*arguments: object, seed: int = 1) -> tuple[dict[str, Any], float, float
     if status != 0:
         raise subprocess.CalledProcessError(status, command)
     return json.loads(text), time.perf_counter() - start, usage.ru_maxrss / 1e3
+
+
+def run_for_cpu_seconds(*arguments: object, seed: int = 1) -> tuple[dict[str, Any], float]:
+    """The JSON result, and the time of all the command's threads and workers."""
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    found = run(*arguments, seed=seed)[0]
+    return found, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 
 def least_ess(summary: dict[str, Any]) -> float:
