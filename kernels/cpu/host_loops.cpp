@@ -1,5 +1,6 @@
 #include "kernels/cpu/host_loops.hpp"
 
+#include "kernels/components/all.hpp"
 #include "kernels/cpu/instruction_set.hpp"
 #include "kernels/random/gamma.hpp"
 #include "kernels/random/poisson.hpp"
@@ -92,6 +93,40 @@ HWY_ATTR HWY_FLATTEN double logarithms(const double* values, const double* weigh
     total += std::log(values[k]) * weights[k];
   }
   return total;
+}
+
+template <class Line>
+HWY_ATTR HWY_FLATTEN void line_photons(const double* arguments, const double* edges, double* values,
+                                       int size) {
+  using V = Twins<double>;
+  constexpr int lanes = Lanes<V>::count;
+  Arguments<V> p = {};
+  for (int k = 0; k < Line::info.argument_count(); ++k) {
+    p.value[k] = V(arguments[k]);
+    p.residue[k] = V(0);
+  }
+  for (int first = 0; first < size; first += lanes) {
+    // The last bins are made up to a whole vector with empty ones.
+    double own[lanes + 1];
+    for (int k = 0; k <= lanes; ++k) {
+      own[k] = edges[std::min(first + k, size)];
+    }
+    const V zero(0);
+    const Bin<V> bin = {Lanes<V>::load(&own[0]),
+                        Lanes<V>::load(&own[1]),
+                        zero,
+                        zero,
+                        zero,
+                        zero,
+                        zero,
+                        1,
+                        zero,
+                        zero};
+    const Scaled<V> x = Line::evaluate(p, bin, &zero);
+    Lanes<V>::store(&own[0],
+                    where(x.exponent > -700.0, x.factor * exp(max(x.exponent, V(-700))), zero));
+    std::copy_n(&own[0], std::min(lanes, size - first), values + first);
+  }
 }
 
 static_assert(column_block % Lanes<Pack<double>>::count == 0 && column_bundle == 4);
@@ -203,6 +238,16 @@ void exponentiate(std::span<double> values) {
 double sum_of_logs(std::span<const double> values, const double* weights) {
   const auto version = AUGSPEC_DISPATCH(best_instruction_set(), logarithms);
   return version(values.data(), weights, static_cast<int>(values.size()));
+}
+
+void evaluate_normal_line(int type, std::span<const double> arguments, const double* edges,
+                          std::span<double> values) {
+  Components::visit(type, [&]<class C>(C) {
+    if constexpr (C::info.is_normal) {
+      const auto version = AUGSPEC_DISPATCH(best_instruction_set(), line_photons<C>);
+      version(arguments.data(), edges, values.data(), static_cast<int>(values.size()));
+    }
+  });
 }
 
 void add_columns(std::span<const ColumnRun> runs, const float* entries, const double* weights,

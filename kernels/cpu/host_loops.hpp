@@ -21,6 +21,11 @@ void exponentiate(std::span<double> values);
 /// The sum of `weights` times the logarithms of `values`, which are positive.
 double sum_of_logs(std::span<const double> values, const double* weights);
 
+/// The photons of a component whose profile is normal, in the bins from `edges` on. `type` is its
+/// place among `Components`.
+void evaluate_normal_line(int type, std::span<const double> arguments, const double* edges,
+                          std::span<double> values);
+
 /// A response's columns, in bundles that share their runs of rows. A run starts and ends at a
 /// multiple of `column_block`, and its entries are [block of rows][column][row].
 inline constexpr int column_block = 8;

@@ -1,26 +1,30 @@
 #include "src/derived/fluxes.hpp"
 
-#include <Eigen/Core>
+#include <tbb/parallel_for_each.h>
+
 #include <algorithm>
 #include <array>
 #include <numbers>
 
-#include "src/derived/source_spectra.hpp"
+#include "src/derived/quadrature.hpp"
+#include "src/derived/term_photons.hpp"
 #include "src/math/cosmology.hpp"
-#include "src/model/catalogue.hpp"
+#include "src/problem/coarsen.hpp"
 #include "src/problem/derived_bands.hpp"
-#include "src/problem/evaluate.hpp"
-#include "src/problem/term_tables.hpp"
-#include "src/run/evaluation.hpp"
-#include "src/run/workbench.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {
 namespace {
 
-constexpr double grid_step = 0.003;  // in log E
+/// In log E. It puts an absorption edge or a narrow line within 0.15% of its energy.
+constexpr double grid_step = 0.003;
 constexpr int most_grid_bins = 4000;
-constexpr int points_at_once = 64;
+/// A quadrature learns from this many of one evaluation's points, and is checked on all.
+constexpr int quadrature_examples = 48;
+/// With fewer points than this, learning one would save little.
+constexpr std::size_t fewest_points_for_quadrature = 256;
+
+using PointSource = std::function<std::vector<double>(std::size_t)>;
 
 /// Log-spaced, with an edge at each end of each band.
 std::vector<double> grid_edges(const ProblemData& data) {
@@ -57,29 +61,7 @@ std::vector<int> distinct_spectra(const ParameterMap& parameters) {
   return spectra;
 }
 
-/// For each of those spectra, the model's terms and then the same without their absorbers.
-kernels::Tables grid_tables(const ProblemData& data, std::span<const double> edges) {
-  std::vector<Model::Term> terms = data.model.terms();
-  for (Model::Term term : data.model.terms()) {
-    std::erase_if(term.multiplicative, [&](int c) {
-      return component_info(data.model.components()[c]).kind != kernels::ComponentKind::scale;
-    });
-    terms.push_back(term);
-  }
-  kernels::Tables tables;
-  tables.strip_runs = {0};
-  for (std::size_t j = 0; j + 1 < edges.size(); ++j) {
-    tables.wide.bins.push_back(make_bin(edges[j], edges[j + 1]));
-    tables.wide.sensitivity.push_back({1, 0});
-  }
-  for (const int spectrum : distinct_spectra(data.parameters)) {
-    add_terms(data.model, terms, data.parameters, spectrum, 0, 1, tables);
-  }
-  finish_tables(data.model, data.parameters, tables);
-  return tables;
-}
-
-/// One quantity: a sum of the tables' terms over a band.
+/// One quantity: a sum of the terms of `TermPhotons` over a band.
 struct Recipe {
   enum Kind { energy, photons, luminosity };
 
@@ -124,88 +106,60 @@ std::vector<Recipe> list_recipes(const ProblemData& data, std::vector<Quantity>&
   return recipes;
 }
 
-/// The terms on the grid, for some points at a time.
-class GridSpectra {
- public:
-  explicit GridSpectra(const ProblemData& data)
-      : data_(data), edges_(grid_edges(data)), spectra_(distinct_spectra(data.parameters)) {
-    if (data.beyond_kernels.empty()) {
-      tables_ = grid_tables(data, edges_);
-      bench_.emplace(kernels::Setup{&tables_, points_at_once});
-      evaluate_terms(program_, kernels::current, kernels::Given::values);
-    } else {
-      general_.emplace(data, edges_, spectra_);
+/// The recipes' weights on the grid, for a source at redshift `z`.
+std::vector<BandSum> band_sums(std::span<const Recipe> recipes, std::span<const double> edges,
+                               const DerivedOptions& options, double z) {
+  const double sphere = 4 * std::numbers::pi *
+                        std::pow(luminosity_distance(z, options.hubble, options.omega_matter), 2);
+  std::vector<BandSum> sums;
+  for (int q = 0; q < std::ssize(recipes); ++q) {
+    const Recipe& recipe = recipes[q];
+    const double stretch = recipe.kind == Recipe::luminosity ? 1 + z : 1;
+    const double unit = erg_per_kev * (recipe.kind == Recipe::luminosity ? sphere : 1);
+    Vector weights(edges.size() - 1);
+    for (int j = 0; j < weights.size(); ++j) {
+      const double lo = std::max(edges[j], recipe.band.lo / stretch);
+      const double hi = std::min(edges[j + 1], recipe.band.hi / stretch);
+      weights[j] = std::max(hi - lo, 0.0) / (edges[j + 1] - edges[j]) *
+                   (recipe.kind == Recipe::photons ? 1 : unit * 0.5 * (lo + hi));
     }
-  }
-
-  void evaluate(std::span<const std::vector<double>> points) {
-    if (bench_) {
-      set_points(*bench_, [&](int lane) { return points[lane % points.size()]; });
-      bench_->run(program_);
-      photons_ = bench_->read(&kernels::Arrays::photons);
-      scales_ = bench_->read(&kernels::Arrays::term_scale);
-      return;
-    }
-    const std::vector<Model::Term>& terms = data_.model.terms();
-    scales_.assign(2 * spectra_.size() * terms.size() * points_at_once, 1);
-    photons_.resize(scales_.size() * bins());
-    for (std::size_t lane = 0; lane < points.size(); ++lane) {
-      for (std::size_t t = 0; t < scales_.size() / points_at_once; ++t) {
-        const std::vector<double> own =
-            general_.value().term(points[lane], t / (2 * terms.size()), terms[t % terms.size()],
-                                  t / terms.size() % 2 == 0);
-        for (std::size_t j = 0; j < own.size(); ++j) {
-          photons_[(t * bins() + j) * points_at_once + lane] = own[j];
-        }
-      }
-    }
-  }
-
-  [[nodiscard]] std::int64_t external_calls() const {
-    return general_ ? general_->external_calls() : 0;
-  }
-
-  /// Adds photons/cm2/s or keV/cm2/s in observed energies, for the lanes from `first_lane` on.
-  void add(const Recipe& recipe, EnergyRange band, int first_lane, std::span<double> totals) const {
-    const auto first = std::ranges::upper_bound(edges_, band.lo) - edges_.begin() - 1;
     for (int t = recipe.first_term; t < recipe.first_term + recipe.terms; ++t) {
-      const double* photons = &photons_[t * bins() * points_at_once + first_lane];
-      std::array<double, points_at_once> parts = {};
-      for (auto j = std::max<std::ptrdiff_t>(first, 0);
-           j + 1 < std::ssize(edges_) && edges_[j] < band.hi; ++j) {
-        const double lo = std::max(edges_[j], band.lo);
-        const double hi = std::min(edges_[j + 1], band.hi);
-        const double share = (hi - lo) / (edges_[j + 1] - edges_[j]);
-        Lanes(parts.data(), std::ssize(totals)) +=
-            share * (recipe.kind == Recipe::photons ? 1 : 0.5 * (lo + hi)) *
-            ConstLanes(photons + j * points_at_once, std::ssize(totals));
-      }
-      for (std::size_t lane = 0; lane < totals.size(); ++lane) {
-        totals[lane] += parts.at(lane) * scales_[t * points_at_once + first_lane + lane];
+      sums.push_back({q, t, weights});
+    }
+  }
+  return sums;
+}
+
+/// Those with each parameter's least and greatest value come first, and others follow evenly.
+std::vector<std::vector<double>> telling_points(std::size_t count, const PointSource& values) {
+  std::vector<std::vector<double>> points(2 * values(0).size(), values(0));
+  for (std::size_t k = 1; k < count; ++k) {
+    const std::vector<double> point = values(k);
+    for (std::size_t p = 0; p < point.size(); ++p) {
+      if (point[p] < points[2 * p][p]) {
+        points[2 * p] = point;
+      } else if (point[p] > points[2 * p + 1][p]) {
+        points[2 * p + 1] = point;
       }
     }
   }
+  for (std::size_t k = 0; points.size() < TermPhotons::most_points; ++k) {
+    points.push_back(values(k * count / TermPhotons::most_points));
+  }
+  return points;
+}
 
- private:
-  using Lanes = Eigen::Map<Eigen::ArrayXd>;
-  using ConstLanes = Eigen::Map<const Eigen::ArrayXd>;
-
-  [[nodiscard]] std::size_t bins() const { return edges_.size() - 1; }
-
-  const ProblemData& data_;
-  std::vector<double> edges_;
-  std::vector<int> spectra_;
-  std::optional<SourceSpectra> general_;
-  kernels::Tables tables_;
-  std::optional<Workbench> bench_;
-  kernels::Program program_;
-  std::vector<double> photons_, scales_;
-};
+/// A feature that moves could fall between a quadrature's bins, and no check would be sure to see.
+bool suits_quadrature(const Problem& problem, std::size_t count) {
+  const ProblemData& data = problem.data();
+  return count >= fewest_points_for_quadrature && data.beyond_kernels.empty() &&
+         data.tables.continuum_nodes == 0 && !has_moving_features(problem) &&
+         2 * data.parameters.dimension() < quadrature_examples;
+}
 
 }  // namespace
 
-std::vector<Quantity> derive(const Problem& problem, std::size_t count,
-                             const std::function<std::vector<double>(std::size_t)>& values,
+std::vector<Quantity> derive(const Problem& problem, std::size_t count, const PointSource& values,
                              std::int64_t* external_calls) {
   const ProblemData& data = problem.data();
   const DerivedOptions& options = data.options.derived;
@@ -216,42 +170,56 @@ std::vector<Quantity> derive(const Problem& problem, std::size_t count,
   }
   const int slot =
       options.luminosities.empty() ? -1 : redshift_slot(data.model, data.parameters, options);
-  GridSpectra spectra(data);
-  for (std::size_t first = 0; first < count; first += points_at_once) {
+  const auto redshift_of = [&](const std::vector<double>& point) {
+    return slot < 0 ? options.redshift.value_or(0) : data.parameters.value(slot, point);
+  };
+  const std::vector<double> edges = grid_edges(data);
+  const std::vector<int> spectra = distinct_spectra(data.parameters);
+  std::unique_ptr<TermPhotons> terms = make_term_photons(data, spectra, edges);
+  double z = redshift_of(values(0));
+  std::vector<BandSum> sums = band_sums(recipes, edges, options, z);
+  if (suits_quadrature(problem, count) && (slot < 0 || slot >= data.parameters.dimension())) {
+    if (auto quadrature = learn_quadrature(sums, terms->evaluate(telling_points(count, values)),
+                                           quadrature_examples)) {
+      terms = make_term_photons(data, spectra, edges, quadrature->bins);
+      sums = std::move(quadrature->sums);
+    }
+  }
+
+  for (std::size_t first = 0; first < count; first += TermPhotons::most_points) {
     std::vector<std::vector<double>> points;
-    for (std::size_t k = first; k < std::min(first + points_at_once, count); ++k) {
+    for (std::size_t k = first; k < std::min(first + TermPhotons::most_points, count); ++k) {
       points.push_back(values(k));
     }
-    spectra.evaluate(points);
-    const auto redshift = [&](int lane) {
-      return slot < 0 ? options.redshift.value_or(0) : data.parameters.value(slot, points[lane]);
-    };
+    const std::vector<Matrix> photons = terms->evaluate(points);
     // Points of one redshift share their bands, and are summed together.
-    for (int lane = 0, end = 1; lane < std::ssize(points); lane = end++) {
-      const double z = redshift(lane);
-      while (end < std::ssize(points) && redshift(end) == z) {
+    for (int point = 0, end = 1; point < std::ssize(points); point = end++) {
+      if (redshift_of(points[point]) != z) {
+        z = redshift_of(points[point]);
+        sums = band_sums(recipes, edges, options, z);
+      }
+      while (end < std::ssize(points) && redshift_of(points[end]) == z) {
         ++end;
       }
-      const double sphere =
-          4 * std::numbers::pi *
-          std::pow(luminosity_distance(z, options.hubble, options.omega_matter), 2);
-      for (std::size_t q = 0; q < recipes.size(); ++q) {
-        const Recipe& recipe = recipes[q];
-        const double stretch = recipe.kind == Recipe::luminosity ? 1 + z : 1;
-        const double unit = recipe.kind == Recipe::photons
-                                ? 1
-                                : erg_per_kev * (recipe.kind == Recipe::luminosity ? sphere : 1);
-        quantities[q].draws.resize(first + end);
-        const auto draws = std::span(quantities[q].draws).subspan(first + lane);
-        spectra.add(recipe, {recipe.band.lo / stretch, recipe.band.hi / stretch}, lane, draws);
-        std::ranges::for_each(draws, [&](double& x) { x *= unit; });
+      const Matrix totals = add_up(sums, photons, point, end - point);
+      for (int q = 0; q < totals.cols(); ++q) {
+        std::ranges::copy(totals.col(q), std::back_inserter(quantities[q].draws));
       }
     }
   }
   if (external_calls != nullptr) {
-    *external_calls += spectra.external_calls();
+    *external_calls += terms->external_calls();
   }
   return quantities;
+}
+
+void add_derived(const Problem& problem, Posterior& posterior, int groups) {
+  posterior.derived = derive(
+      problem, static_cast<std::size_t>(posterior.chains) * posterior.draws,
+      [&](std::size_t k) { return posterior.values_at(k); }, &posterior.external_calls);
+  tbb::parallel_for_each(posterior.derived, [&](Quantity& quantity) {
+    quantity.summary = summarise(quantity.draws, posterior.chains, groups);
+  });
 }
 
 }  // namespace augspec

@@ -12,4 +12,7 @@ std::vector<Quantity> derive(const Problem& problem, std::size_t count,
                              const std::function<std::vector<double>(std::size_t)>& values,
                              std::int64_t* external_calls = nullptr);
 
+/// Gives a posterior those of its draws, with their summaries. `groups` is for the nested R-hat.
+void add_derived(const Problem& problem, Posterior& posterior, int groups = 0);
+
 }  // namespace augspec

@@ -8,6 +8,7 @@
 #include "src/general/general.hpp"
 #include "src/inference/bridge.hpp"
 #include "src/inference/cut_target.hpp"
+#include "src/summary/convergence.hpp"
 #include "src/target/spectral_target.hpp"
 #include "src/text/text.hpp"
 
@@ -23,7 +24,6 @@ constexpr double shortfall_for_retuning = 2.5;
 constexpr int most_retunings = 4;
 /// Split R-hat needs chains of at least this many autocorrelation times.
 constexpr double shortest_chain = 60;
-constexpr double untrusted_pareto_k = 0.7;
 
 class GeneralRun {
  public:
@@ -137,34 +137,13 @@ class GeneralRun {
             summarise(std::vector(ordered.row(k).begin(), ordered.row(k).end()), posterior_.chains);
       }
     });
-    double shortfall = verdict(of_ordered);
-    if (posterior_.converged) {
-      add_derived();
-      shortfall = verdict(of_ordered);
+    double shortfall = shortfall_of(posterior_, options_.ess, of_ordered);
+    if (shortfall <= 1) {
+      add_derived(problem_, posterior_);
+      shortfall = shortfall_of(posterior_, options_.ess, of_ordered);
     }
+    posterior_.converged = shortfall <= 1 && !posterior_.interrupted;
     return shortfall;
-  }
-
-  double verdict(std::span<const Summary> of_ordered) {
-    double ess = posterior_.least_ess();
-    double r_hat = posterior_.worst_r_hat();
-    for (const Summary& summary : of_ordered) {
-      ess = std::min({ess, summary.ess_bulk, summary.ess_tail});
-      r_hat = std::max(r_hat, summary.r_hat);
-    }
-    r_hat = posterior_.chains == 1 ? 1 : r_hat;
-    posterior_.converged = ess >= options_.ess && r_hat <= r_hat_limit && !posterior_.interrupted;
-    return std::isnan(ess + r_hat) ? 4
-                                   : std::max(options_.ess / ess, (r_hat - 1) / (r_hat_limit - 1));
-  }
-
-  void add_derived() {
-    posterior_.derived = derive(
-        problem_, static_cast<std::size_t>(posterior_.chains) * posterior_.draws,
-        [&](std::size_t k) { return posterior_.values_at(k); }, &posterior_.external_calls);
-    for (Quantity& quantity : posterior_.derived) {
-      quantity.summary = summarise(quantity.draws, posterior_.chains);
-    }
   }
 
   void add_evidence(const GeneralSampler& sampler, const Heartbeat& heartbeat) {
@@ -185,7 +164,7 @@ class GeneralRun {
 
   void keep_statistics(const GeneralSampler& sampler) {
     if (posterior_.derived.empty()) {
-      add_derived();
+      add_derived(problem_, posterior_);
     }
     for (const std::vector<Footprint>& track : sampler.tracks()) {
       for (const Footprint& step : track) {
@@ -227,11 +206,7 @@ void sample_fixed_model(const Problem& problem, const SampleOptions& options,
   posterior.log_evidence_error = 0;
   posterior.converged = true;
   posterior.external_calls = likelihood.external_calls();
-  posterior.derived = derive(
-      problem, count, [](std::size_t) { return std::vector<double>(); }, &posterior.external_calls);
-  for (Quantity& quantity : posterior.derived) {
-    quantity.summary = summarise(quantity.draws, posterior.chains);
-  }
+  add_derived(problem, posterior);
 }
 
 }  // namespace

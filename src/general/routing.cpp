@@ -9,7 +9,7 @@ namespace augspec {
 namespace {
 
 /// The kernels' sampler proposes all parameters at once, and falls behind from about this many on.
-constexpr int fewest_general_parameters = 13;
+constexpr int fewest_general_parameters = 12;
 
 }  // namespace
 

@@ -40,6 +40,14 @@ WiderGrid widen(const std::vector<double>& edges, EnergyRange reach, bool fine) 
   return grid;
 }
 
+int bins_in(std::span<const BinRange> ranges) {
+  int count = 0;
+  for (const auto& [first, end] : ranges) {
+    count += end - first;
+  }
+  return count;
+}
+
 void join_ranges(std::vector<BinRange>& ranges) {
   std::ranges::sort(ranges);
   std::size_t kept = 0;

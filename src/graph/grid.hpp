@@ -22,6 +22,8 @@ using BinRange = std::pair<int, int>;
 /// Sorts the ranges, drops the empty ones, and joins those that touch.
 void join_ranges(std::vector<BinRange>& ranges);
 
+int bins_in(std::span<const BinRange> ranges);
+
 /// Values in consecutive bins, and zeros in the rest. A line's photons fill a short one.
 struct Patch {
   int first = 0;

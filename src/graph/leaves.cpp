@@ -19,7 +19,8 @@ constexpr double step_in_float = 3e-4;
 template <class C>
 class KernelLeaf {
  public:
-  KernelLeaf(const Formula::Use& use, kernels::Lookup lookup) : lookup_(std::move(lookup)) {
+  KernelLeaf(int type, const Formula::Use& use, kernels::Lookup lookup)
+      : type_(type), lookup_(std::move(lookup)) {
     kernels::Arguments<double> fixed = {.lookup = lookup_ ? lookup_->data() : nullptr};
     for (int k = 0; k < count; ++k) {
       fixed.value[k] = use.ranges[k].lo == use.ranges[k].hi ? use.ranges[k].lo : NAN;
@@ -40,8 +41,13 @@ class KernelLeaf {
 
   void operator()(Formula::Arguments p, Patch& value, std::span<Patch> slopes) {
     reach(p, value);
+    const bool has_slopes = !slopes.empty() && std::ranges::count(varies_, true) > 0;
+    if (C::info.is_normal && !has_slopes) {
+      kernels::evaluate_normal_line(type_, p, &(*edges_)[value.first], value.values);
+      return;
+    }
     exponents_.resize(value.values.size());
-    if (slopes.empty() || std::ranges::count(varies_, true) == 0) {
+    if (!has_slopes) {
       for_each_bin<double>(p, value, [&](int j, kernels::Scaled<double> x) {
         value.values[j] = x.factor;
         exponents_[j] = x.exponent;
@@ -110,6 +116,7 @@ class KernelLeaf {
     }
   }
 
+  int type_;
   kernels::Lookup lookup_;
   Formula::Edges edges_;
   std::shared_ptr<const Constants> constants_;
@@ -138,7 +145,7 @@ Leaf kernel_leaf(int type, const Formula::Use& use, const kernels::Lookup& looku
     if constexpr (kernels::IsTable<C>) {
       leaf = table_leaf(C::use, use, lookup);
     } else if constexpr (!std::is_same_v<C, kernels::Free>) {
-      leaf = KernelLeaf<C>(use, lookup);
+      leaf = KernelLeaf<C>(type, use, lookup);
     }
   });
   return leaf;

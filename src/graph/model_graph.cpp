@@ -37,6 +37,18 @@ BinRange differing_bins(std::span<const double> a, std::span<const double> b) {
   return {first, std::max(first, end)};
 }
 
+double work_of_renewal(const GraphNode& node) {
+  // For one bin. A formula has an exponential or two, and an emulator a sum over its components.
+  constexpr double of_arithmetic = 4, of_formula = 150, of_emulator = 600;
+  if (node.memory) {
+    return of_emulator * node.bins;
+  }
+  const bool has_formula = node.kind == GraphNode::leaf || node.kind == GraphNode::convolution;
+  return (has_formula ? of_formula : of_arithmetic) *
+         (node.kind == GraphNode::sum || node.kind == GraphNode::product ? bins_in(node.changes)
+                                                                         : node.value.size());
+}
+
 double total_of(std::span<const double> values) {
   return std::reduce(values.begin(), values.end());
 }
@@ -54,6 +66,7 @@ const GraphNode& ModelGraph::evaluate(int at, std::span<const double> values, bo
   if (changed) {
     renew(node, values, with_slopes);
     ++node.version;
+    work_done_ += work_of_renewal(node);
   } else if (with_slopes && node.held != Node::everything) {
     node.held = Node::nothing;  // in case a component throws
     compute(node, values, true);

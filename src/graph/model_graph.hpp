@@ -56,6 +56,8 @@ class ModelGraph {
   Patch evaluate_term(int node, std::span<const double> values, const Model::Term& term,
                       bool absorbed);
 
+  /// Roughly the multiplications that new values have cost so far.
+  [[nodiscard]] double work_done() const { return work_done_; }
   /// How many times over the derivatives repeat the work of one node, at most.
   [[nodiscard]] int repeated_work() const;
   /// Whether a slow component has a free parameter.
@@ -81,6 +83,7 @@ class ModelGraph {
 
   std::vector<Node> nodes_;
   bool emulating_ = false;
+  double work_done_ = 0;
   std::vector<double> arguments_, operand_, result_, work_;
   std::vector<Patch> by_argument_;
 };

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "src/summary/convergence.hpp"
 #include "src/summary/diagnostics.hpp"
 
 namespace augspec {
@@ -183,32 +184,6 @@ BridgeEstimate estimate_by_bridge(const GeneralSampler& sampler, Random random,
   }
   estimate.pareto_k = pareto_k_of(of_proposals);
   return estimate;
-}
-
-double pareto_k_of(std::vector<double> log_weights) {
-  const auto count = static_cast<double>(log_weights.size());
-  const auto n = static_cast<Eigen::Index>(std::min(0.2 * count, 3 * std::sqrt(count)));
-  if (n < 5) {
-    return NAN;
-  }
-  std::ranges::sort(log_weights);
-  const Eigen::ArrayXd top =
-      (Eigen::Map<const Eigen::ArrayXd>(&log_weights.back() - n, n + 1) - log_weights.back()).exp();
-  const Eigen::ArrayXd excess = top.tail(n) - top[0];
-  const auto shape_for = [&](double b) { return (1 - b * excess).log().mean(); };
-  const int points = 30 + static_cast<int>(std::sqrt(n));
-  Eigen::ArrayXd grid(points);
-  Eigen::ArrayXd heights(points);
-  for (int j = 0; j < points; ++j) {
-    grid[j] =
-        1 / excess[n - 1] + (1 - std::sqrt(points / (j + 0.5))) / (3 * excess[(n + 2) / 4 - 1]);
-    heights[j] =
-        static_cast<double>(n) * (std::log(-grid[j] / shape_for(grid[j])) - shape_for(grid[j]) - 1);
-  }
-  const Eigen::ArrayXd weights = (heights - heights.maxCoeff()).exp();
-  // Vehtari et al. pull the estimate toward 0.5 with the weight of ten points.
-  return (static_cast<double>(n) * shape_for((weights * grid).sum() / weights.sum()) + 5) /
-         static_cast<double>(n + 10);
 }
 
 }  // namespace augspec

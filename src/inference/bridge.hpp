@@ -18,7 +18,4 @@ struct BridgeEstimate {
 BridgeEstimate estimate_by_bridge(const GeneralSampler& sampler, Random random,
                                   const Heartbeat& heartbeat);
 
-/// By Zhang & Stephens' (2009) fit of a generalised Pareto distribution to the largest weights.
-double pareto_k_of(std::vector<double> log_weights);
-
 }  // namespace augspec

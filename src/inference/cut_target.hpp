@@ -25,6 +25,7 @@ class CutTarget : public Target {
   double log_likelihood(const Vector& x, Vector* gradient, Matrix* information) override;
   [[nodiscard]] double misfit() const override { return whole_->misfit(); }
 
+  [[nodiscard]] double last_work() const override { return whole_->last_work(); }
   [[nodiscard]] double gradient_cost() const override { return whole_->gradient_cost(); }
 
   Vector draw_start(int number, Random& random) override {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numbers>
 #include <numeric>
+#include <utility>
 
 #include "src/inference/mixture_fit.hpp"
 #include "src/math/special.hpp"
@@ -15,6 +16,9 @@ namespace {
 double freedom_for(Eigen::Index dimension) {
   return 8 + 2 * static_cast<double>(dimension);
 }
+
+/// A term this far below another, in the logarithm, is lost in the rounding of their sum.
+constexpr double negligible_log = 37;
 
 constexpr int most_fitted_parts = 24;
 /// Past this many axes the draws never support a second part.
@@ -121,15 +125,22 @@ Vector StudentMixture::draw(Random& random) const {
 
 double StudentMixture::log_density(const Vector& x) const {
   const double freedom = freedom_for(x.size());
-  double sum = -HUGE_VAL;
+  const double power = -0.5 * (freedom + static_cast<double>(x.size()));
+  // The sum is kept as a multiple of its largest term.
+  double largest = -HUGE_VAL;
+  double multiple = 0;
   Vector offset(x.size());
   for (const Part& part : parts_) {
     offset = x - part.centre;
     const double distance = part.inverse_root.lazyProduct(offset).squaredNorm();
-    sum = log_sum(sum, part.log_peak - 0.5 * (freedom + static_cast<double>(x.size())) *
-                                           std::log1p(distance / freedom));
+    const double term = part.log_peak + power * std::log(1 + distance / freedom);
+    if (term > largest) {
+      multiple = 1 + multiple * std::exp(std::exchange(largest, term) - term);
+    } else if (term > largest - negligible_log) {
+      multiple += std::exp(term - largest);
+    }
   }
-  return sum - std::log(total_);
+  return largest + std::log(multiple / total_);
 }
 
 Normaliser::Normaliser(Vector values, double effective_size, bool bends) {
@@ -195,9 +206,9 @@ FittedDensity::FittedDensity(const TrainingDraws& training, const std::vector<Ax
   for (const Axes& axes : groups) {
     Factor& factor = factors_.emplace_back(
         Factor{axes, independent ? Axes() : closest_axes(training, axes, given)});
-    Matrix residuals = training.z(axes, Eigen::all);
+    Matrix residuals = training.z(axes, Eigen::indexing::all);
     if (!factor.given.empty()) {
-      const Matrix others = training.z(factor.given, Eigen::all);
+      const Matrix others = training.z(factor.given, Eigen::indexing::all);
       const Matrix centred = others.colwise() - others.rowwise().mean();
       factor.slopes = multiply(multiply(residuals, centred.transpose()),
                                inverse_of_positive(multiply(centred, centred.transpose())));

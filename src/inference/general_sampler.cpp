@@ -17,6 +17,8 @@ constexpr int fewest_rounds = 3, most_rounds = 8;
 /// The last round must hold this many independent draws for each axis, within these bounds.
 constexpr double draws_per_axis = 10;
 constexpr double fewest_tuning_draws = 200, most_tuning_draws = 400;
+/// That is on average. With this many of the slowest axis, the walkers are seen to agree.
+constexpr double fewest_draws_of_slowest = 120;
 /// A walker whose density stays this far, and one more for each axis, below the best walker's is in
 /// a mode that does not matter. Fading one line away costs about 10.
 constexpr double straggling = 25;
@@ -53,7 +55,6 @@ GeneralSampler::GeneralSampler(const Target& target, Random random, Heartbeat he
     // Half start at the best mode, and the rest share out all of them.
     walkers_.push_back(
         {modes[k % 2 == 0 ? 0 : (k / 2 + 1) % modes.size()].summit.x, random_.branch(1).branch(k)});
-    walkers_.back().adapts = true;
     settle(*target_, walkers_.back());
   }
   if (target_->is_slow()) {
@@ -61,6 +62,8 @@ GeneralSampler::GeneralSampler(const Target& target, Random random, Heartbeat he
   } else if (target_->has_likeness()) {
     moves_.excursion = likeness_error(modes.front().summit) < most_likeness_error ? 1 : 0;
   }
+  target_->use_likeness(moves_.excursion > 0);
+  schedule_.start(*target_, modes.front().summit.x, moves_);
 }
 
 double GeneralSampler::likeness_error(const Summit& mode) {
@@ -96,8 +99,8 @@ void GeneralSampler::teach_likeness() {
 void GeneralSampler::improve_likeness() {
   Rate acceptance;
   for (Walker& walker : walkers_) {
-    acceptance.add(std::exchange(walker.excursions, {}).mean(0));
-    std::ranges::move(std::exchange(walker.true_calls, {}), std::back_inserter(true_calls_));
+    acceptance.add(walker.findings.value().excursions.mean(0));
+    std::ranges::move(walker.findings.value().true_calls, std::back_inserter(true_calls_));
   }
   const double rate = acceptance.mean(0);
   if (!target_->is_slow()) {
@@ -139,6 +142,9 @@ void GeneralSampler::run_round(int iterations) {
     earlier_.insert(earlier_.end(), round_.begin(), round_.end());
   }
   round_.clear();
+  for (Walker& walker : walkers_) {
+    walker.findings = {schedule_.probes()};
+  }
   walk(*target_, moves_, walkers_, iterations, heartbeat_, round_);
   ++rounds_;
   warmup_iterations_ += iterations;
@@ -147,7 +153,17 @@ void GeneralSampler::run_round(int iterations) {
   if (moves_.excursion > 0) {
     improve_likeness();
   }
-  retune(*target_, round_, earlier_, walkers_, random_, moves_);
+  tune(walkers_);
+}
+
+void GeneralSampler::tune(std::span<Walker> walkers) {
+  const Vector autocorrelation =
+      static_cast<double>(round_.size() * round_.front().size()) / effective_sizes(round_).array();
+  Tracks all = earlier_;
+  all.insert(all.end(), round_.begin(), round_.end());
+  const double acceptance =
+      retune(*target_, all, 1 / autocorrelation.cwiseInverse().mean(), walkers, random_, moves_);
+  schedule_.update(*target_, walkers, points_of(all), autocorrelation, acceptance, moves_);
 }
 
 void GeneralSampler::warm_up() {
@@ -156,7 +172,9 @@ void GeneralSampler::warm_up() {
   for (bool enough = false; !enough && rounds_ < most_rounds;) {
     const int iterations = first_round << rounds_;
     run_round(iterations);
-    enough = rounds_ >= fewest_rounds && warmup_walkers * iterations / autocorrelation_ >= wanted;
+    const Vector sizes = effective_sizes(round_);
+    enough = rounds_ >= fewest_rounds && 1 / sizes.cwiseInverse().mean() >= wanted &&
+             sizes.minCoeff() >= fewest_draws_of_slowest;
     capped_ = !enough;
   }
 }
@@ -168,9 +186,7 @@ void GeneralSampler::retune_on_chains() {
   earlier_.insert(earlier_.end(), round_.begin(), round_.end());
   warmup_iterations_ += static_cast<int>(tracks_.front().size());
   round_ = std::exchange(tracks_, {});
-  retune(*target_, round_, earlier_,
-         std::span(chains_).first(std::min<std::size_t>(chains_.size(), warmup_walkers)), random_,
-         moves_);
+  tune(std::span(chains_).first(std::min<std::size_t>(chains_.size(), warmup_walkers)));
 }
 
 void GeneralSampler::start_chains(int chains, int iterations) {
@@ -183,6 +199,9 @@ void GeneralSampler::start_chains(int chains, int iterations) {
     const Footprint& start =
         track[std::cmp_less(k, round_.size()) ? track.size() - 1 : random_.below(track.size())];
     chains_.push_back({start.x, own.branch(k), start.log_density, start.misfit});
+    if (k < warmup_walkers) {
+      chains_.back().findings = {.probes = schedule_.probes(), .tunes_steps = false};
+    }
   }
   extend(iterations);
   warmup_iterations_ += iterations;

@@ -2,7 +2,7 @@
 // chains with the moves frozen.
 #pragma once
 
-#include "src/inference/walk.hpp"
+#include "src/inference/schedule.hpp"
 
 namespace augspec {
 
@@ -31,6 +31,8 @@ class GeneralSampler {
 
  private:
   void run_round(int iterations);
+  /// Tunes the moves and their rates on the last round, and on those before it.
+  void tune(std::span<Walker> walkers);
   void replace_stragglers();
   /// How far the likeness moves a mode, in standard deviations.
   double likeness_error(const Summit& mode);
@@ -41,6 +43,7 @@ class GeneralSampler {
   Random random_;
   Heartbeat heartbeat_;
   Moves moves_;
+  Schedule schedule_;
   std::vector<Walker> walkers_, chains_;
   std::vector<Vector> true_calls_;
   Tracks earlier_, round_, tracks_;

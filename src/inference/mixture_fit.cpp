@@ -15,6 +15,26 @@ using Eigen::ArrayXXf;
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
+// A point's neglect is the log of its importance weight, less the mean. Its favour is the log of
+// the factor on its weight in the fit.
+/// Favour follows neglect slowly, since the fit would otherwise swing between two regions.
+constexpr float favour_kept = 0.8F, favour_gained = 0.25F;
+/// No region is forgotten, and no one point draws a whole part to itself.
+constexpr float least_favour = -1.5F, most_favour = 4;
+/// A new part starts at a point with more than the first neglect. Past the second all count alike,
+/// so that one stray point does not take every new part.
+constexpr float neglect_for_a_part = 2, most_counted_neglect = 6;
+/// It starts too light and narrow to disturb the others, and EM then grows it.
+constexpr double new_part_weight = 0.002, new_part_breadth = 0.5;
+/// Neglect means little until EM has had this many iterations. New parts come in over the next few,
+/// and have the rest to settle.
+constexpr int plain_iterations = 2, iterations_with_new_parts = 6;
+/// What a part borrows: these shares of its own variances, and of the parts' typical ones.
+constexpr double borrowed_of_own = 0.5, borrowed_of_typical = 0.2;
+/// A part needs this many effective points for each of its numbers, and some to spare. With fewer
+/// it follows the noise, and proposes worse than a plainer mixture.
+constexpr int points_per_number = 3, spare_points = 15;
+
 /// The Cholesky factor, with as little added to the diagonal as it takes.
 MatrixXd root_of(MatrixXd covariance) {
   const VectorXd diagonal = covariance.diagonal().cwiseMax(1e-20);
@@ -161,7 +181,8 @@ class MixtureEm {
     for (Known& point : known_) {
       point.neglect =
           static_cast<float>(point.log_density - sweep_.log_densities[point.place] - mean);
-      point.favour = std::clamp(0.8F * point.favour + 0.25F * point.neglect, -1.5F, 4.0F);
+      point.favour = std::clamp(favour_kept * point.favour + favour_gained * point.neglect,
+                                least_favour, most_favour);
       sweep_.weights[point.place] = point.weight * std::exp(point.favour);
     }
   }
@@ -172,7 +193,9 @@ class MixtureEm {
     std::vector<double> sums;
     double sum = 0;
     for (const Known& point : known_) {
-      sums.push_back(sum += point.neglect > 2 ? std::exp(std::min(point.neglect, 6.0F)) : 0);
+      sums.push_back(sum += point.neglect > neglect_for_a_part
+                                ? std::exp(std::min(point.neglect, most_counted_neglect))
+                                : 0);
     }
     if (sum == 0) {
       return;
@@ -184,7 +207,7 @@ class MixtureEm {
     }
     const auto nearest = std::ranges::min_element(
         parts_, {}, [&](const Gaussian& g) { return (g.centre - centre).squaredNorm(); });
-    parts_.push_back({0.002, centre, 0.5 * nearest->covariance});
+    parts_.push_back({new_part_weight, centre, new_part_breadth * nearest->covariance});
   }
 
   [[nodiscard]] const std::vector<Gaussian>& parts() const { return parts_; }
@@ -223,7 +246,8 @@ class MixtureEm {
     }
     const double borrowed = static_cast<double>(n + 1) / effective_points_;
     for (Gaussian& g : parts_) {
-      const VectorXd variances = 0.5 * g.covariance.diagonal().array().max(0) + 0.2 * typical.exp();
+      const VectorXd variances = borrowed_of_own * g.covariance.diagonal().array().max(0) +
+                                 borrowed_of_typical * typical.exp();
       g.covariance *= g.weight / (g.weight + borrowed);
       g.covariance.diagonal() += variances * borrowed / (g.weight + borrowed);
     }
@@ -256,17 +280,18 @@ MixtureFit fit_mixture(const Cloud& cloud, std::span<const double> weights, int 
   const double effective = 1 / weight.squaredNorm();
   const int numbers_in_part = n * (n + 3) / 2;
   const int parts =
-      std::clamp(static_cast<int>(effective / (3 * numbers_in_part + 15)), 1, most_parts);
+      std::clamp(static_cast<int>(effective / (points_per_number * numbers_in_part + spare_points)),
+                 1, most_parts);
   const int later = cloud.log_densities.empty() ? 0 : parts / 3;
   MixtureEm em(inverse_of(root).lazyProduct(offsets), weight, cloud.log_densities,
                cluster(offsets, weight, parts - later, uniform));
   for (int k = 0, added = 0; k < iterations && parts > 1; ++k) {
     em.iterate();
-    if (k >= 2) {
+    if (k >= plain_iterations) {
       em.favour_the_neglected();
     }
-    // The later parts come in over six iterations, and have the rest to settle.
-    while (k >= 2 && k < 8 && added < later * (k - 1) / 6) {
+    const int passed = std::clamp(k + 1 - plain_iterations, 0, iterations_with_new_parts);
+    while (added < later * passed / iterations_with_new_parts) {
       em.add_part(uniform());
       ++added;
     }

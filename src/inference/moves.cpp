@@ -9,55 +9,122 @@ namespace {
 constexpr double prior_share = 0.15;
 /// The rest of a block's moves are random walks.
 constexpr double independent_share = 0.7;
+/// A glide's is near the best for leapfrog steps. A Langevin run turns back at each refusal.
 constexpr double wanted_glide_acceptance = 0.75;
+constexpr double wanted_langevin_acceptance = 0.65;
+/// A move is made about this often in a row, at most. A second try helps one that is often refused.
+constexpr double most_repeats = 2;
+/// The correlation of a Langevin run's direction from one step to the next.
+constexpr double persistence = 0.95;
+/// A glide that needs more leaps than this is cut short.
+constexpr double most_leaps = 40;
 /// After new numbers are drawn for a cut target, this many iterations follow. Its shift leaves them
 /// little to do.
 constexpr int iterations_after_redraw = 2;
+
+Vector solve_lower(const Matrix& lower, const Vector& b) {
+  return lower.triangularView<Eigen::Lower>().solve(b);
+}
+
+Vector solve_transposed(const Matrix& lower, const Vector& b) {
+  return lower.transpose().triangularView<Eigen::Upper>().solve(b);
+}
+
+/// What a Langevin step needs to know of the place where it starts.
+struct Footing {
+  double log_density, misfit;
+  Matrix root = {};  ///< Of the metric. It is empty where no step can start.
+  Vector drift = {};
+
+  Footing(Target& target, const LangevinRun& run, double step, const Vector& x) {
+    Vector gradient;
+    Matrix information;
+    log_density = target.log_density(x, &gradient, &information);
+    misfit = target.misfit();
+    if (std::isfinite(log_density) && gradient.allFinite() && information.allFinite()) {
+      root = cholesky(information(run.axes, run.axes) + Matrix(run.stiffness.asDiagonal()));
+      drift = 0.5 * step * step * solve_transposed(root, solve_lower(root, gradient(run.axes)));
+    }
+  }
+
+  [[nodiscard]] double log_determinant() const { return root.diagonal().array().log().sum(); }
+};
 
 class Mover {
  public:
   Mover(Target& target, const Moves& moves, Walker& walker)
       : target_(target), moves_(moves), walker_(walker), random_(walker.random) {}
 
-  /// The moves run forward or backward at random, which makes the whole reversible, as an excursion
-  /// needs.
+  /// A block that moves again before the others have gains little, so the moves take turns, in as
+  /// many cycles as the most frequent one needs.
   void sweep() {
-    const std::size_t blocks = moves_.blocks.size();
-    const std::size_t count = 3 + blocks + moves_.swaps.size();
-    const bool backward = random_.uniform() < 0.5;
-    for (std::size_t step = 0; step < count; ++step) {
-      const std::size_t k = backward ? count - 1 - step : step;
-      if (k == 0) {
-        repeat(moves_.jump_rate, [&] { jump(); });
-      } else if (k == 1) {
-        repeat(moves_.glide.axes.empty() ? 0 : moves_.glide.chance, [&] { glide(); });
-      } else if (k == count - 1) {
-        repeat(static_cast<double>(std::min(target_.layout().rivals.size(), blocks)),
-               [&] { trade(); });
-      } else if (k < 2 + blocks) {
-        repeat(moves_.blocks[k - 2].rate, [&] { move_block(moves_.blocks[k - 2]); });
-      } else {
-        repeat(moves_.swaps[k - 2 - blocks].rate, [&] { move_member(k - 2 - blocks); });
-      }
+    const double most = *std::max_element(moves_.rates.begin() + 1, moves_.rates.end());
+    const int cycles = std::max(static_cast<int>(std::ceil(most / most_repeats)), 1);
+    for (int k = 0; k < cycles; ++k) {
+      cycle(1.0 / cycles);
     }
   }
 
  private:
-  template <class Move>
-  void repeat(double rate, const Move& move) {
-    for (int left = static_cast<int>(rate + random_.uniform()); left > 0; --left) {
-      move();
+  /// The moves run forward or backward at random, which makes the whole reversible, as an excursion
+  /// needs.
+  void cycle(double share) {
+    const std::size_t count = moves_.count();
+    const bool backward = random_.uniform() < 0.5;
+    for (std::size_t step = 0; step < count; ++step) {
+      const std::size_t number = backward ? count - 1 - step : step;
+      for (int left = static_cast<int>(share * moves_.rates[number] + random_.uniform()); left > 0;
+           --left) {
+        walker_.findings ? make_and_note(number) : make(number);
+      }
+    }
+  }
+
+  void make(std::size_t number) {
+    switch (number) {
+      case jump_move:
+        return jump();
+      case glide_move:
+        return glide();
+      case langevin_move:
+        return run_langevin();
+      case trade_move:
+        return trade();
+      default:
+        return number < moves_.first_swap_move()
+                   ? move_block(moves_.blocks[number - first_block_move])
+                   : move_member(number - moves_.first_swap_move());
+    }
+  }
+
+  void make_and_note(std::size_t number) {
+    Findings& findings = walker_.findings.value();
+    const Matrix& probes = *findings.probes;
+    findings.travels.resize(moves_.count(), {0, 0, Vector::Zero(probes.cols() + probes.rows())});
+    before_ = walker_.x;
+    make(number);
+    Travel& travel = findings.travels[number];
+    ++travel.calls;
+    if (walker_.x != before_) {
+      ++travel.successes;
+      before_ -= walker_.x;
+      travel.squares.head(probes.cols()) += before_.cwiseAbs2();
+      travel.squares.tail(probes.rows()) += probes.lazyProduct(before_).cwiseAbs2();
     }
   }
 
   /// Metropolis and Hastings' rule.
   void decide(double log_density, double log_correction) {
     if (std::log(random_.uniform()) < log_density - walker_.log_density + log_correction) {
-      walker_.x = trial_;
-      walker_.log_density = log_density;
-      walker_.misfit = target_.misfit();
-      walker_.moved = true;
+      move_to_trial(log_density, target_.misfit());
     }
+  }
+
+  void move_to_trial(double log_density, double misfit) {
+    walker_.x = trial_;
+    walker_.log_density = log_density;
+    walker_.misfit = misfit;
+    walker_.moved = true;
   }
 
   void attempt(double log_correction) {
@@ -75,10 +142,11 @@ class Mover {
 
   void glide() {
     const Glide& glide = moves_.glide;
-    const double step =
-        glide.step * std::exp(walker_.log_step_factor) * (0.6 + 0.6 * random_.uniform());
-    const int leaps = static_cast<int>(std::clamp(
-        std::round(glide.length * (0.6 + 0.8 * random_.uniform()) / step), 1.0, 1.0 * most_leaps));
+    // Both are jittered, so that no period of the motion is hit again and again.
+    const double step = glide.step * (0.6 + 0.6 * random_.uniform()) *
+                        (walker_.findings ? std::exp(walker_.findings->glide.log_factor) : 1);
+    const int leaps =
+        std::max(static_cast<int>(std::lround(glide.leaps() * (0.6 + 0.8 * random_.uniform()))), 1);
     Vector momentum = random_.normals(std::ssize(glide.axes));
     const double kinetic = 0.5 * momentum.squaredNorm();
     trial_ = walker_.x;
@@ -101,12 +169,47 @@ class Mover {
     }
     // The step is tuned on the energy alone, since a smaller one would not help a glide that ends
     // out of order.
-    const double accuracy = std::isnan(error) ? 0 : std::exp(std::min(error, 0.0));
-    walker_.glides.add(accuracy);
-    if (walker_.adapts) {
-      walker_.log_step_factor +=
-          (accuracy - wanted_glide_acceptance) / std::sqrt(1 + 0.5 * walker_.glides.count);
+    if (walker_.findings && walker_.findings->tunes_steps) {
+      walker_.findings->glide.add(error, wanted_glide_acceptance);
     }
+  }
+
+  /// A step from x with the noise u ends at x', whose own step would lead back with the noise u'.
+  /// That map is its own inverse, so Metropolis' rule applies; and -u' then carries straight on.
+  void run_langevin() {
+    const LangevinRun& run = moves_.langevin;
+    const double step = run.step * (0.6 + 0.8 * random_.uniform()) *
+                        (walker_.findings ? std::exp(walker_.findings->langevin.log_factor) : 1);
+    // From a random order the members may pass one another freely, and are sorted at the end.
+    shuffle_members(target_.layout(), random_, walker_.x);
+    Footing here(target_, run, step, walker_.x);
+    Vector noise = random_.normals(std::ssize(run.axes));
+    for (int k = 0; k < LangevinRun::steps && here.root.size() > 0; ++k) {
+      const Vector stride = here.drift + step * solve_transposed(here.root, noise);
+      trial_ = walker_.x;
+      trial_(run.axes) += stride;
+      Footing there(target_, run, step, trial_);
+      Vector onward;
+      double log_ratio = -HUGE_VAL;
+      if (there.root.size() > 0) {
+        onward = there.root.transpose().lazyProduct(stride + there.drift) / step;
+        log_ratio = there.log_density - here.log_density + there.log_determinant() -
+                    here.log_determinant() + 0.5 * (noise.squaredNorm() - onward.squaredNorm());
+      }
+      if (walker_.findings && walker_.findings->tunes_steps) {
+        walker_.findings->langevin.add(log_ratio, wanted_langevin_acceptance);
+      }
+      if (std::log(random_.uniform()) < log_ratio) {
+        move_to_trial(there.log_density, there.misfit);
+        here = std::move(there);
+        noise = onward;
+      } else {
+        noise = -noise;
+      }
+      noise = persistence * noise +
+              std::sqrt(1 - persistence * persistence) * random_.normals(noise.size());
+    }
+    put_in_order(target_.layout(), walker_.x);
   }
 
   /// Redraws `axes` of `x` from a fit or from the prior. Returns Hastings' correction.
@@ -152,28 +255,29 @@ class Mover {
   void move_member(std::size_t swap) {
     const Swap& members = target_.layout().swaps[swap];
     const Axes& axes = members[random_.below(members.size())];
-    Vector own = walker_.x(axes);
-    double correction = 0;
-    if (random_.uniform() < independent_share) {
-      correction = redraw(moves_.swaps[swap].fitted, all_axes(own.size()), own);
-    } else {
-      const auto axis = static_cast<Eigen::Index>(random_.below(axes.size()));
-      const double scale = std::pow(1e-3, random_.uniform());
-      own[axis] += scale * random_.normal();
+    for (int k = 0; k < SwapMove::steps; ++k) {
+      Vector own = walker_.x(axes);
+      double correction = 0;
+      if (random_.uniform() < independent_share) {
+        correction = redraw(moves_.swaps[swap].fitted, all_axes(own.size()), own);
+      } else {
+        const auto axis = static_cast<Eigen::Index>(random_.below(axes.size()));
+        const double scale = std::pow(1e-3, random_.uniform());
+        own[axis] += scale * random_.normal();
+      }
+      trial_ = walker_.x;
+      trial_(axes) = own;
+      decide(target_.log_density(trial_), correction);
     }
-    trial_ = walker_.x;
-    trial_(axes) = own;
-    // Before the sorting only this member has changed, which is cheap to evaluate.
-    const double log_density = target_.log_density(trial_);
-    put_in_order(target_.layout(), trial_);
-    decide(log_density, correction);
+    // Until now only this member has changed, which is cheap to evaluate.
+    put_in_order(target_.layout(), walker_.x);
   }
 
   Target& target_;
   const Moves& moves_;
   Walker& walker_;
   Random& random_;
-  Vector trial_;
+  Vector trial_, before_;
 };
 
 /// Liu's (2001) surrogate transition. The result is exact however poor the likeness is.
@@ -192,10 +296,12 @@ void make_excursion(Target& target, const Moves& moves, Walker& walker) {
   if (walker.x != home) {
     settle(target, walker);
     accepted = std::log(walker.random.uniform()) < walker.log_density - likeness - home_excess;
-    if (walker.adapts && std::isfinite(walker.log_density)) {
-      walker.true_calls.push_back(walker.x);
+    if (walker.findings) {
+      walker.findings->excursions.add(accepted ? 1 : 0);
+      if (walker.findings->tunes_steps && std::isfinite(walker.log_density)) {
+        walker.findings->true_calls.push_back(walker.x);
+      }
     }
-    walker.excursions.add(accepted ? 1 : 0);
   }
   if (!accepted) {
     walker.x = home;
@@ -206,6 +312,15 @@ void make_excursion(Target& target, const Moves& moves, Walker& walker) {
 }
 
 }  // namespace
+
+double Glide::leaps() const {
+  return std::clamp(length / step, 1.0, most_leaps);
+}
+
+void StepTuner::add(double log_ratio, double wanted_acceptance) {
+  const double acceptance = std::isnan(log_ratio) ? 0 : std::exp(std::min(log_ratio, 0.0));
+  log_factor += (acceptance - wanted_acceptance) / std::sqrt(1 + 0.5 * ++count);
+}
 
 void JumpProposal::draw(Random& random, Vector& x) const {
   if (fitted && random.uniform() < fitted_share) {

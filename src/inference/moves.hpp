@@ -1,5 +1,6 @@
-// One iteration of a chain on a target: jumps to independent proposals, a Hamiltonian glide, and
-// moves of single blocks. Each leaves the posterior, with its swaps in order, as it is.
+// One iteration of a chain on a target: jumps to independent proposals, Hamiltonian glides,
+// Langevin runs, and moves of single blocks. Each leaves the posterior, with its swaps in order, as
+// it is.
 #pragma once
 
 #include <optional>
@@ -18,38 +19,70 @@ struct JumpProposal {
   [[nodiscard]] double log_density(const Vector& x) const;
 };
 
-inline constexpr int most_leaps = 40;  // in one glide
-
+/// Hamiltonian motion under one metric for the whole posterior.
 struct Glide {
   Axes axes;    ///< Those along which the density is smooth.
   Matrix root;  ///< Of the metric's inverse.
   double step = 0.5, length = 1.5;
-  double chance = 1;  ///< That an iteration has one.
+
+  /// On average.
+  [[nodiscard]] double leaps() const;
+};
+
+/// A few Langevin steps that keep their direction, each shaped by the information where it starts
+/// (Girolami & Calderhead 2011). They follow a ridge that bends, or that a line's position turns.
+struct LangevinRun {
+  static constexpr int steps = 6;
+
+  Axes axes;
+  Vector stiffness;  ///< By axis: what is added to the information, to keep a step short.
+  double step = 0.5;
 };
 
 struct BlockMove {
   Axes axes;
   Matrix root;  ///< Of the covariance, given the other axes.
   std::optional<FittedDensity> fitted = {};
-  double rate = 2;  ///< Moves in an iteration, on average.
+  /// For each axis: the share of its information that this block can take up. An axis can go
+  /// far only while the blocks that hold it move too.
+  Vector holds = {};
 };
 
-/// Moves one member of a swap at a time, also past the others.
+/// Moves one member of a swap several times, also past the others.
 struct SwapMove {
+  static constexpr int steps = 4;
+
   std::optional<FittedDensity> fitted;  ///< To all the members' draws together.
-  double rate = 0;
+};
+
+/// The moves are numbered: these, then one for each block, then one for each swap.
+enum MoveNumber : std::size_t {
+  jump_move,
+  glide_move,
+  langevin_move,
+  trade_move,
+  first_block_move
 };
 
 struct Moves {
   JumpProposal proposal;
-  double jump_rate = 2;
   Glide glide;
-  double glide_boost = 1;  ///< On their usual share of the time. It rises while walkers stick.
+  LangevinRun langevin;
   std::vector<BlockMove> blocks;
   std::vector<SwapMove> swaps;
-  /// For a slow target: the iterations on its likeness, before the true density accepts or refuses
-  /// where they lead. 0 for none.
+  std::vector<double> rates;  ///< By number: how often an iteration makes it, on average.
+  /// For a target with a likeness: the iterations on that, before the true density accepts or
+  /// refuses where they lead. 0 for none.
   int excursion = 0;
+
+  [[nodiscard]] std::size_t first_swap_move() const { return first_block_move + blocks.size(); }
+  [[nodiscard]] std::size_t count() const { return first_swap_move() + swaps.size(); }
+};
+
+/// How far one kind of move has taken a walker.
+struct Travel {
+  double calls = 0, successes = 0;
+  Vector squares;  ///< The sums of the squared distances: along each axis, then each of the probes.
 };
 
 struct Rate {
@@ -62,18 +95,32 @@ struct Rate {
   [[nodiscard]] double mean(double fallback) const { return count > 0 ? sum / count : fallback; }
 };
 
+/// Tunes a step's size toward a mean acceptance.
+struct StepTuner {
+  double log_factor = 0, count = 0;
+
+  void add(double log_ratio, double wanted_acceptance);
+};
+
+/// What a walker learns of the moves in one round.
+struct Findings {
+  /// Rows that give further directions, along which the posterior is long.
+  std::shared_ptr<const Matrix> probes;
+  /// Chains whose draws may be kept only take notes, in case they are tuned on and started again.
+  bool tunes_steps = true;
+  std::vector<Travel> travels = {};  ///< By move.
+  StepTuner glide = {}, langevin = {};
+  Rate excursions = {};
+  std::vector<Vector> true_calls = {};
+};
+
 /// A chain's state.
 struct Walker {
   Vector x;
   Random random;
   double log_density = 0, misfit = 0;
   bool moved = false;  ///< In the last iteration.
-
-  // For the warm-up.
-  bool adapts = false;
-  double log_step_factor = 0;
-  Rate glides = {}, excursions = {};
-  std::vector<Vector> true_calls = {};
+  std::optional<Findings> findings = {};
 };
 
 /// Evaluates the true density where the walker stands.

@@ -45,6 +45,9 @@ class Target {
   /// Of the last evaluation: a number to be kept with a draw.
   [[nodiscard]] virtual double misfit() const { return 0; }
 
+  /// Roughly what the last evaluation cost, without its derivatives, in any fixed unit. It is less
+  /// where few axes have changed. It is counted and not timed, so that a seed repeats.
+  [[nodiscard]] virtual double last_work() const { return 1; }
   /// Roughly how many evaluations a gradient is worth.
   [[nodiscard]] virtual double gradient_cost() const { return 3; }
 

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <numbers>
+#include <numeric>
 #include <utility>
 
 namespace augspec {
@@ -14,25 +15,16 @@ constexpr double flattening_of_masses = 0.4;
 /// An axis is left out of glides if the information along it passes the draws' precision this many
 /// times, as that of a line's position does when the line can fade away.
 constexpr double most_roughness = 3;
-/// With this acceptance jumps do nearly all the work, and with less than the second they are kept
-/// only to pass between modes. In between they get as much time as glides.
-constexpr double good_jump_acceptance = 0.25;
-constexpr double poor_jump_acceptance = 0.015;
-/// An iteration has enough jumps for this many to be accepted, up to a limit.
-constexpr double accepted_jumps = 1.5;
-constexpr double most_jumps = 20;
-/// Where jumps are good, other moves get this share of their time, to free a walker that sticks in
-/// a tail.
-constexpr double share_beside_jumps = 0.3;
-/// Jumps that are accepted, and yet leave an axis this slow, miss a part of the posterior. Only
-/// glides can explore that, so their share doubles, up to this factor.
-constexpr double sticking_autocorrelation = 5;
-constexpr double most_glide_boost = 16;
+/// A new proposal's acceptance is judged by this many of its draws. That is rough, so it is not
+/// believed to be more than three times what the last fit reached.
 constexpr int trial_jumps = 64;
-/// A block gets more moves while an axis of it needs more iterations than this for an independent
-/// draw.
-constexpr double slow_autocorrelation = 3;
-constexpr double most_block_rate = 12;
+constexpr double most_acceptance_gain = 3;
+/// A faint line's information says nothing of the cliff at which it would become bright. This much
+/// more keeps a Langevin step within a twentieth of the prior's width.
+constexpr double narrow_stiffness = 400;
+/// Blocks whose partial correlation passes this also move together, up to so many axes.
+constexpr double strong_coupling = 0.5;
+constexpr std::size_t most_coupled_axes = 12;
 
 /// The covariance of `axes` given the others.
 Matrix conditional_covariance(const Matrix& precision, const Axes& axes) {
@@ -66,16 +58,29 @@ Axes smooth_axes(const Target& target, const Vector& x, const Vector& roughness)
   return axes;
 }
 
-Matrix mean_information(const Target& target, std::span<const Walker> walkers,
-                        const Matrix& fallback) {
+/// Where the walkers stand. One that is not finite is replaced by the prior's.
+std::vector<Matrix> informations_at(const Target& target, std::span<const Walker> walkers) {
   std::vector<Matrix> each(walkers.size());
   tbb::parallel_for(std::size_t{0}, walkers.size(), [&](std::size_t k) {
     Vector gradient;
     target.clone()->log_density(walkers[k].x, &gradient, &each[k]);
+    if (!each[k].allFinite()) {
+      each[k].setIdentity();
+    }
   });
-  Matrix sum = Matrix::Zero(fallback.rows(), fallback.cols());
-  std::ranges::for_each(each, [&](const Matrix& own) { sum += own.allFinite() ? own : fallback; });
-  return sum / static_cast<double>(each.size());
+  return each;
+}
+
+Vector holds_of(const Axes& axes, std::span<const Matrix> informations) {
+  Vector holds = Vector::Zero(informations.front().rows());
+  for (const Matrix& information : informations) {
+    const Matrix whitened = multiply(inverse_of_lower(cholesky(information(axes, axes))),
+                                     information(axes, Eigen::indexing::all));
+    holds += whitened.colwise().squaredNorm().transpose().cwiseQuotient(information.diagonal());
+  }
+  holds /= static_cast<double>(informations.size());
+  holds(axes).setOnes();
+  return holds;
 }
 
 /// Refits the proposal, and returns the acceptance that it is likely to have.
@@ -119,23 +124,84 @@ double refit_jumps(Target& target, const TrainingDraws& training, const Tracks& 
 Matrix pooled_members(const Matrix& points, const Swap& swap) {
   Matrix pooled(swap.front().size(), points.cols() * std::ssize(swap));
   for (Eigen::Index k = 0; k < std::ssize(swap); ++k) {
-    pooled.middleCols(k * points.cols(), points.cols()) = points(swap[k], Eigen::all);
+    pooled.middleCols(k * points.cols(), points.cols()) = points(swap[k], Eigen::indexing::all);
   }
   return pooled;
 }
 
-/// Blocks that glides leave out always move. The others move while they lag behind.
-double block_rate(const BlockMove& block, const Block& kind, const Glide& glide,
-                  const Vector& autocorrelation, bool jumps_suffice) {
-  const bool glides = without(block.axes, glide.axes).empty();
-  const double own = autocorrelation(block.axes).maxCoeff();
-  if (jumps_suffice) {
-    return share_beside_jumps * (glides ? 1 : 3);
+/// The unions of blocks that hold one another in place, as a slope and an absorber do, or blended
+/// lines.
+std::vector<Axes> coupled_blocks(const Layout& layout, const Matrix& information) {
+  std::vector<Axes> groups;
+  std::vector<Matrix> whiteners;
+  for (const Block& block : layout.blocks) {
+    groups.push_back(block.axes);
+    whiteners.push_back(inverse_of_lower(cholesky(information(block.axes, block.axes))));
   }
-  if (own > slow_autocorrelation && (kind.is_narrow || !glides)) {
-    return std::clamp(2 * block.rate, 2.0, most_block_rate);
+  std::vector<std::tuple<double, std::size_t, std::size_t>> pairs;
+  for (std::size_t a = 0; a < groups.size(); ++a) {
+    for (std::size_t b = 0; b < a; ++b) {
+      const double coupling = multiply(multiply(whiteners[a], information(groups[a], groups[b])),
+                                       whiteners[b].transpose())
+                                  .norm();
+      // At the mode one of two rivals may have faded, and then seems to hold nothing.
+      if (coupling > strong_coupling ||
+          std::ranges::count(layout.rivals, std::pair(groups[b], groups[a])) > 0) {
+        pairs.emplace_back(-coupling, a, b);
+      }
+    }
   }
-  return glides ? (own > slow_autocorrelation ? 2 : 0.5 * block.rate) : std::max(block.rate, 2.0);
+  std::ranges::sort(pairs);
+  std::vector<std::size_t> homes(groups.size());
+  std::iota(homes.begin(), homes.end(), 0);
+  for (const auto& [coupling, a, b] : pairs) {
+    const std::size_t to = homes[a];
+    const std::size_t from = homes[b];
+    if (to != from && groups[to].size() + groups[from].size() <= most_coupled_axes) {
+      std::ranges::copy(std::exchange(groups[from], {}), std::back_inserter(groups[to]));
+      std::ranges::replace(homes, from, to);
+    }
+  }
+  std::vector<Axes> unions;
+  for (std::size_t k = 0; k < groups.size(); ++k) {
+    if (groups[k].size() > layout.blocks[k].axes.size() &&
+        std::ssize(groups[k]) < information.rows()) {
+      std::ranges::sort(unions.emplace_back(groups[k]));
+    }
+  }
+  return unions;
+}
+
+void set_langevin_axes(const Target& target, const Vector& x, LangevinRun& run) {
+  run.axes = smooth_axes(target, x, Vector::Ones(x.size()));
+  Vector stiffness = Vector::Zero(x.size());
+  for (const Block& block : target.layout().blocks) {
+    stiffness(block.axes).setConstant(block.is_narrow ? narrow_stiffness : 0);
+  }
+  run.stiffness = stiffness(run.axes);
+}
+
+/// The geometric mean of the factors that the walkers found for a step.
+double step_factor(std::span<const Walker> walkers, StepTuner Findings::*tuner) {
+  Rate mean;
+  for (const Walker& walker : walkers) {
+    if (const StepTuner& own = walker.findings.value().*tuner; own.count > 0) {
+      mean.add(own.log_factor);
+    }
+  }
+  return std::exp(mean.mean(0));
+}
+
+double observed_acceptance(std::span<const Walker> walkers) {
+  double calls = 1;
+  double successes = 1;
+  for (const Walker& walker : walkers) {
+    if (const std::vector<Travel>& travels = walker.findings.value().travels; !travels.empty()) {
+      calls += travels[jump_move].calls;
+      successes += travels[jump_move].successes;
+    }
+  }
+  return successes / calls;
 }
 
 }  // namespace
@@ -151,31 +217,32 @@ Moves moves_for_modes(const Target& target, std::span<const FoundMode> modes) {
   moves.glide.axes = smooth_axes(target, best.x, Vector::Ones(best.x.size()));
   moves.glide.step = std::pow(static_cast<double>(best.x.size()), -0.25);
   set_metric(best.information, best.information, moves.glide);
-  for (const Block& block : target.layout().blocks) {
-    moves.blocks.push_back(
-        {block.axes, cholesky(conditional_covariance(best.information, block.axes))});
+  set_langevin_axes(target, best.x, moves.langevin);
+  moves.langevin.step = moves.glide.step;
+  std::vector<Axes> groups = coupled_blocks(target.layout(), best.information);
+  std::ranges::transform(target.layout().blocks, std::back_inserter(groups), &Block::axes);
+  for (const Axes& axes : groups) {
+    moves.blocks.push_back({axes, cholesky(conditional_covariance(best.information, axes))});
   }
-  for (const Swap& swap : target.layout().swaps) {
-    moves.swaps.push_back({std::nullopt, 4.0 * static_cast<double>(swap.size())});
-  }
+  moves.swaps.resize(target.layout().swaps.size());
   return moves;
 }
 
-void retune(Target& target, const Tracks& tracks, Tracks earlier, std::span<Walker> walkers,
-            Random& random, Moves& moves) {
+double retune(Target& target, const Tracks& tracks, double autocorrelation,
+              std::span<const Walker> walkers, Random& random, Moves& moves) {
   const int n = target.dimension();
-  const Vector autocorrelation =
-      static_cast<double>(tracks.size() * tracks.front().size()) / effective_sizes(tracks).array();
-  earlier.insert(earlier.end(), tracks.begin(), tracks.end());
-  const Matrix points = points_of(earlier);
-  const double typical = 1 / autocorrelation.cwiseInverse().mean();
+  const Matrix points = points_of(tracks);
   const TrainingDraws training(points,
-                               std::max(static_cast<double>(points.cols()) / typical,
+                               std::max(static_cast<double>(points.cols()) / autocorrelation,
                                         2.0 * static_cast<double>(walkers.size())),
-                               densities_of(earlier));
+                               densities_of(tracks));
 
   target.use_likeness(moves.excursion > 0);
-  const Matrix information = mean_information(target, walkers, Matrix::Identity(n, n));
+  const std::vector<Matrix> informations = informations_at(target, walkers);
+  Matrix information = Matrix::Zero(n, n);
+  for (const Matrix& own : informations) {
+    information += own / static_cast<double>(informations.size());
+  }
   // Few draws in many dimensions say little, and the information makes up for them.
   const double trust = training.effective_size / (training.effective_size + n);
   const Matrix precision = inverse_of_positive(trust * covariance_of(points) +
@@ -183,34 +250,21 @@ void retune(Target& target, const Tracks& tracks, Tracks earlier, std::span<Walk
   moves.glide.axes = smooth_axes(target, points.rowwise().mean(),
                                  information.diagonal().cwiseQuotient(precision.diagonal()));
   set_metric(precision, information, moves.glide);
-  Rate step_factor;
-  for (Walker& walker : walkers) {
-    step_factor.add(std::exchange(walker.log_step_factor, 0));
-    walker.glides = {};
-  }
-  moves.glide.step = std::clamp(moves.glide.step * std::exp(step_factor.mean(0)), 0.01, 1.5);
+  moves.glide.step =
+      std::clamp(moves.glide.step * step_factor(walkers, &Findings::glide), 0.01, 1.5);
+  set_langevin_axes(target, points.rowwise().mean(), moves.langevin);
+  moves.langevin.step =
+      std::clamp(moves.langevin.step * step_factor(walkers, &Findings::langevin), 0.01, 1.5);
 
-  const double acceptance = refit_jumps(target, training, earlier, random, moves.proposal);
-  const bool jumps_suffice = acceptance > good_jump_acceptance;
-  const bool jumps_help = acceptance > poor_jump_acceptance;
-  const double glide_cost = target.gradient_cost() *
-                            (1 + std::min(moves.glide.length / moves.glide.step, 1.0 * most_leaps));
-  moves.jump_rate = jumps_help
-                        ? std::min({accepted_jumps / acceptance, most_jumps,
-                                    std::max(glide_cost, accepted_jumps / good_jump_acceptance)})
-                        : 0.5;
-  if (jumps_help && autocorrelation.maxCoeff() > sticking_autocorrelation) {
-    moves.glide_boost = std::min(2 * moves.glide_boost, most_glide_boost);
-  }
-  const double share = moves.glide_boost * (jumps_suffice ? share_beside_jumps : 1);
-  moves.glide.chance = jumps_help ? std::min(share * moves.jump_rate / glide_cost, 1.0) : 1;
+  const double most_acceptance =
+      moves.proposal.fitted ? most_acceptance_gain * observed_acceptance(walkers) : 1;
+  const double acceptance = refit_jumps(target, training, tracks, random, moves.proposal);
   tbb::parallel_for(std::size_t{0}, moves.blocks.size(),
                     [&, key = random.below(1U << 30)](std::size_t k) {
                       BlockMove& block = moves.blocks[k];
                       Random own = random.branch(key).branch(k);
-                      block.rate = block_rate(block, target.layout().blocks[k], moves.glide,
-                                              autocorrelation, jumps_suffice);
                       block.root = cholesky(conditional_covariance(precision, block.axes));
+                      block.holds = holds_of(block.axes, informations);
                       block.fitted.emplace(training, std::vector<Axes>{block.axes},
                                            without(all_axes(n), block.axes), own);
                     });
@@ -220,8 +274,8 @@ void retune(Target& target, const Tracks& tracks, Tracks earlier, std::span<Walk
     moves.swaps[k].fitted.emplace(
         TrainingDraws(pooled_members(points, swap), members * training.effective_size),
         std::vector<Axes>{all_axes(std::ssize(swap.front()))}, Axes(), random);
-    moves.swaps[k].rate = members * (jumps_suffice ? 0.5 : 6);
   }
+  return std::min(acceptance, most_acceptance);
 }
 
 }  // namespace augspec

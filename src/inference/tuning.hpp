@@ -1,4 +1,4 @@
-// Choosing the moves, and how often each is made, from the modes and then from draws.
+// Shaping the moves, from the modes and then from draws.
 #pragma once
 
 #include "src/inference/walk.hpp"
@@ -7,8 +7,9 @@ namespace augspec {
 
 Moves moves_for_modes(const Target& target, std::span<const FoundMode> modes);
 
-/// `tracks` are the walkers' last round, with these moves. `earlier` may add draws from before it.
-void retune(Target& target, const Tracks& tracks, Tracks earlier, std::span<Walker> walkers,
-            Random& random, Moves& moves);
+/// Refits the moves to the draws of `tracks`, with `autocorrelation` iterations to an independent
+/// one, and to the walkers' findings. Returns the acceptance that jumps are likely to have.
+double retune(Target& target, const Tracks& tracks, double autocorrelation,
+              std::span<const Walker> walkers, Random& random, Moves& moves);
 
 }  // namespace augspec

@@ -2,13 +2,13 @@
 #include <tbb/parallel_for.h>
 
 #include <algorithm>
+#include <array>
 #include <numeric>
 
 #include "augspec/output.hpp"
 #include "src/derived/channels.hpp"
-#include "src/derived/source_spectra.hpp"
+#include "src/derived/term_photons.hpp"
 #include "src/output/json.hpp"
-#include "src/problem/evaluate.hpp"
 #include "src/run/engine.hpp"
 
 namespace augspec {
@@ -147,28 +147,33 @@ Json unfolded_curves(const Problem& problem, const Posterior& posterior) {
   const ProblemData& data = problem.data();
   const double lo = std::max(data.energies.lo, 1e-3 * data.energies.hi);
   const double step = std::pow(data.energies.hi / lo, 1.0 / unfolded_bins);
-  std::vector<kernels::Bin<double>> bins;
+  std::vector<double> edges = {lo};
   Json json;
   for (int j = 0; j < unfolded_bins; ++j) {
-    bins.push_back(make_bin(lo * std::pow(step, j), lo * std::pow(step, j + 1)));
-    json["energy"].push_back(std::sqrt(bins.back().lo * bins.back().hi));
+    edges.push_back(lo * std::pow(step, j + 1));
+    json["energy"].push_back(std::sqrt(edges[j] * edges[j + 1]));
   }
-  std::vector<double> edges = {lo};
-  std::ranges::transform(bins, std::back_inserter(edges), &kernels::Bin<double>::hi);
-  std::optional<SourceSpectra> general;
-  if (!data.beyond_kernels.empty()) {
-    general.emplace(data, edges, std::vector{0});
+  const auto terms = make_term_photons(data, std::array{0}, edges);
+  std::vector<Curves> by_term(data.model.terms().size());
+  for (int first = 0; first < curve_draws; first += TermPhotons::most_points) {
+    std::vector<std::vector<double>> points;
+    for (int k = first; k < std::min(first + TermPhotons::most_points, curve_draws); ++k) {
+      points.push_back(values_of_draw(posterior, k));
+    }
+    const std::vector<Matrix> photons = terms->evaluate(points);
+    for (std::size_t t = 0; t < by_term.size(); ++t) {
+      for (const auto& row : photons[t].rowwise()) {
+        std::vector<double>& curve = by_term[t].emplace_back();
+        for (int j = 0; j < unfolded_bins; ++j) {
+          curve.push_back(row[j] / (edges[j + 1] - edges[j]));
+        }
+      }
+    }
   }
   Curves total(curve_draws);
-  for (int t = 0; t < std::ssize(data.model.terms()); ++t) {
-    Curves own(curve_draws);
+  for (int t = 0; t < std::ssize(by_term); ++t) {
+    const Curves& own = by_term[t];
     for (int k = 0; k < curve_draws; ++k) {
-      own[k] = general ? general->term(values_of_draw(posterior, k), 0, data.model.terms()[t], true)
-                       : evaluate_term(data.model, data.parameters, 0, data.model.terms()[t],
-                                       values_of_draw(posterior, k), bins);
-      std::ranges::transform(own[k], bins, own[k].begin(), [](double photons, const auto& bin) {
-        return photons / (bin.hi - bin.lo);
-      });
       add_to(total[k], own[k]);
     }
     json["terms"][data.model.name_of_term(t)] = band_of(own)["median"];

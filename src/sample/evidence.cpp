@@ -7,11 +7,16 @@
 #include "src/augment/augmentation.hpp"
 #include "src/math/special.hpp"
 #include "src/problem/evaluate.hpp"
+#include "src/summary/convergence.hpp"
 
 namespace augspec {
 namespace {
 
+/// Weighing goes on until the error of the log evidence is this small, with at least so many draws.
 constexpr double wanted_error = 0.03;
+constexpr int fewest_weights = 512;
+/// Weights that leave a larger error than this, after all their draws, are far from equal.
+constexpr double error_of_heavy_weights = 0.1;
 
 /// Each lane's mean weight is an estimate of its own, so their spread gives an error that holds
 /// also where a lane's weights are correlated.
@@ -43,35 +48,67 @@ class WeightSums {
   int rounds_ = 0;
 };
 
+/// While it lasts, proposal 0 makes only independent draws.
+class Weighing {
+ public:
+  explicit Weighing(Session& session)
+      : session_(session),
+        local_share_(std::exchange(session.proposal(0).local_share(), 0)),
+        sums_(session.lanes()) {}
+
+  /// Takes the weights of the last move.
+  void add_lanes() {
+    const double* weights = &session_.state().log_weight(0, 0);
+    sums_.add(weights);
+    log_weights_.insert(log_weights_.end(), weights, weights + session_.lanes());
+  }
+
+  [[nodiscard]] bool suffices() const {
+    return std::ssize(log_weights_) >= fewest_weights && sums_.evidence().error <= wanted_error;
+  }
+
+  Evidence finish() {
+    session_.proposal(0).local_share() = local_share_;
+    Evidence evidence = sums_.evidence();
+    evidence.pareto_k = pareto_k_of(log_weights_);
+    // The steps leave out the constants of the t density and of the likelihood.
+    const double nu = kernels::mixture_freedom;
+    const double n = session_.dimension();
+    evidence.value += saturated_log_likelihood(session_.tables(), false) + log_gamma(nu / 2) -
+                      log_gamma((nu + n) / 2) + 0.5 * n * std::log(nu * std::numbers::pi);
+    // The reduced fold is good to 0.004. The integral over a group's rate errs by up to a tenth of
+    // Stirling's correction, in proportion to what the source region says about it.
+    double systematic = 0.004;
+    for (const auto& group : session_.tables().wide.groups) {
+      systematic += session_.tables().fields.empty()
+                        ? group.leak / (1 + group.leak) / (120 * (group.counts + 1))
+                        : 0;
+    }
+    evidence.error = std::hypot(evidence.error, systematic);
+    return evidence;
+  }
+
+ private:
+  Session& session_;
+  double local_share_;
+  WeightSums sums_;
+  std::vector<double> log_weights_;
+};
+
 }  // namespace
+
+bool Evidence::is_untrusted() const {
+  return pareto_k > untrusted_pareto_k && error > error_of_heavy_weights;
+}
 
 Task weigh_evidence(Session& session, const kernels::Program& move, int most_moves,
                     Evidence& evidence) {
-  const double local_share = std::exchange(session.proposal(0).local_share(), 0);
-  WeightSums sums(session.lanes());
-  for (int round = 0;
-       round < most_moves && (round * session.lanes() < 512 || evidence.error > wanted_error);
-       ++round) {
+  Weighing weighing(session);
+  for (int round = 0; round < most_moves && !weighing.suffices(); ++round) {
     co_await session.run(move);
-    sums.add(&session.state().log_weight(0, 0));
-    evidence = sums.evidence();
+    weighing.add_lanes();
   }
-  session.proposal(0).local_share() = local_share;
-
-  // The steps leave out the constants of the t density and of the likelihood.
-  const double nu = kernels::mixture_freedom;
-  const double n = session.dimension();
-  evidence.value += saturated_log_likelihood(session.tables(), false) + log_gamma(nu / 2) -
-                    log_gamma((nu + n) / 2) + 0.5 * n * std::log(nu * std::numbers::pi);
-  // The reduced fold is good to 0.004. The integral over a group's rate errs by up to a tenth of
-  // Stirling's correction, in proportion to what the source region says about it.
-  double systematic = 0.004;
-  for (const auto& group : session.tables().wide.groups) {
-    systematic += session.tables().fields.empty()
-                      ? group.leak / (1 + group.leak) / (120 * (group.counts + 1))
-                      : 0;
-  }
-  evidence.error = std::hypot(evidence.error, systematic);
+  evidence = weighing.finish();
 }
 
 Task correct_surrogate_evidence(Session& session, Evidence& evidence) {
@@ -84,20 +121,32 @@ Task correct_surrogate_evidence(Session& session, Evidence& evidence) {
   std::transform(scores, scores + session.lanes(), ratios.begin(), ratios.begin(), std::minus());
   WeightSums sums(session.lanes());
   sums.add(ratios.data());
-  evidence = {evidence.value + sums.evidence().value,
-              std::hypot(evidence.error, sums.evidence().error)};
+  evidence.value += sums.evidence().value;
+  evidence.error = std::hypot(evidence.error, sums.evidence().error);
 }
 
-Task weigh_evidence_with_smooth_background(Session& session, Evidence& evidence) {
+Task weigh_evidence_with_smooth_background(Session& session, int most_updates, Evidence& evidence) {
+  // The field starts from its posterior given both regions, and needs few updates to forget one.
+  constexpr int burn_in = 10;
+  // An update of the field costs as much as 60 proposals, so each serves several.
+  constexpr int proposals_for_update = 8;
   kernels::Program update;
   Augmenter(update, session.setup(), Augmentation::conditional, kernels::Impute::draw)
       .update_background(kernels::Regions::background);
-  co_await session.run(update, 30);
-  update.add<kernels::Propose>(0);
-  evaluate(update, session.setup(), kernels::trial, kernels::Given::position,
+  kernels::Program move;
+  evaluate(move.add<kernels::Propose>(0), session.setup(), kernels::trial, kernels::Given::position,
            kernels::Rates::given);
-  update.add<kernels::Accept>(0);
-  co_await weigh_evidence(session, update, 16'384 / session.lanes(), evidence);
+  move.add<kernels::Accept>(0);
+  co_await session.run(update, burn_in);
+  Weighing weighing(session);
+  for (int k = 0; k < most_updates && (k < burn_in || !weighing.suffices()); ++k) {
+    co_await session.run(update);
+    for (int proposal = 0; proposal < proposals_for_update; ++proposal) {
+      co_await session.run(move);
+      weighing.add_lanes();
+    }
+  }
+  evidence = weighing.finish();
 }
 
 }  // namespace augspec

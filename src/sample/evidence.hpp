@@ -7,6 +7,11 @@ namespace augspec {
 
 struct Evidence {
   double value = NAN, error = NAN;
+  double pareto_k = NAN;  ///< Of the weights.
+
+  /// Whether a few large weights decide it. Pareto's k alone cannot tell: it is also high where the
+  /// weights are nearly equal but for a few, which then change nothing.
+  [[nodiscard]] bool is_untrusted() const;
 };
 
 /// Runs `move`, whose last Metropolis step proposes from proposal 0, until the error is small. Each
@@ -19,7 +24,7 @@ Task weigh_evidence(Session& session, const kernels::Program& move, int most_mov
 Task correct_surrogate_evidence(Session& session, Evidence& evidence);
 
 /// The same as the first, for a smooth background, whose rates are drawn given the background
-/// region alone. It spoils the chains.
-Task weigh_evidence_with_smooth_background(Session& session, Evidence& evidence);
+/// region alone, up to `most_updates` times. It spoils the chains.
+Task weigh_evidence_with_smooth_background(Session& session, int most_updates, Evidence& evidence);
 
 }  // namespace augspec

@@ -11,7 +11,14 @@
 namespace augspec {
 namespace {
 
-constexpr int max_stages = 300;
+/// A stage halves the effective points, so this many can narrow the prior by far more than any
+/// spectrum does. A population that needs more is creeping along a ridge.
+constexpr int most_stages = 300;
+/// A stage of a coarser problem carries over if its weights leave this share of the points
+/// effective, and needs no moves if they leave the second.
+constexpr double usable_share = 0.3, ample_share = 0.8;
+/// Up to this power the points are still wide enough to place the warps and the broad mixture.
+constexpr double last_broad_power = 0.4;
 
 /// A Latin hypercube: each parameter's prior is cut into as many slices as there are points.
 void draw_from_prior(Session& session) {
@@ -142,24 +149,30 @@ Task PopulationMoves::adopt(const Stage& stage, bool& usable) {
   std::ranges::for_each(gains, [&](double& gain) { gain -= highest; });
   const std::vector<double> weights = weights_for(gains, stage.power);
   const double share = effective_size(weights) / session_.lanes();
-  usable = share > 0.3;
+  usable = share > usable_share;
   if (usable) {
     reweigh(weights);
-    co_await mix(share > 0.8 ? 0 : 1, nullptr);
+    co_await mix(share > ample_share ? 0 : 1, nullptr);
   }
 }
 
 Task PopulationMoves::advance(double limit) {
   const std::vector<double> log_likelihoods = relative_log_likelihoods(session_);
   const double room = limit - power();
-  const double rise = ++stages_ >= max_stages ? room : choose_rise(log_likelihoods, room);
+  const double rise = ++stages_ >= most_stages ? room : choose_rise(log_likelihoods, room);
   session_.state().control->power = rise == room ? limit : power() + rise;
-  reweigh(weights_for(log_likelihoods, rise));
+  const std::vector<double> weights = weights_for(log_likelihoods, rise);
+  const auto highest = static_cast<int>(std::ranges::max_element(weights) - weights.begin());
+  log_evidence_ +=
+      rise * session_.state().score(kernels::log_likelihood, highest) +
+      std::log(std::reduce(weights.begin(), weights.end()) / weights[highest] / session_.lanes());
+  variance_ += 1 / effective_size(weights) - 1.0 / session_.lanes();
+  reweigh(weights);
   co_await mix(session_.dimension() <= 3 ? 1.0 : 1.6, nullptr);
 }
 
 void PopulationMoves::reweigh(std::span<const double> weights) {
-  const bool broad = power() < 0.4 || frame_.broad.empty();
+  const bool broad = power() < last_broad_power || frame_.broad.empty();
   if (broad) {
     fit_warps(session_, weights);
     frame_.warps.assign(session_.state().warps, session_.state().warps + session_.dimension());
@@ -201,9 +214,14 @@ Task PopulationMoves::mix(double jumps, Cloud* paths) {
   }
 }
 
+bool PopulationMoves::was_capped() const {
+  return stages_ >= most_stages;
+}
+
 Stage PopulationMoves::stage() const {
   const double* log_likelihoods = &session_.state().score(kernels::log_likelihood, 0);
-  Stage stage = {power(), {}, {}, {log_likelihoods, log_likelihoods + session_.lanes()}};
+  Stage stage = {power(),       {},       {}, {log_likelihoods, log_likelihoods + session_.lanes()},
+                 log_evidence_, variance_};
   gather(session_, session_.state().value, stage.values);
   gather(session_, session_.state().position, stage.positions);
   return stage;

@@ -10,6 +10,9 @@ struct Stage {
   double power = 0;
   Cloud values, positions;
   std::vector<double> log_likelihood;
+  /// The log of the likelihood's mean under the prior, at that power, as the stages so far have
+  /// estimated it; and the variance that this would have if each had mixed fully.
+  double log_evidence = 0, variance = 0;
 };
 
 /// What the stages at a low power leave to all the later ones.
@@ -36,6 +39,8 @@ class PopulationMoves {
 
   [[nodiscard]] double power() const { return session_.state().control->power; }
   [[nodiscard]] Stage stage() const;
+  /// Whether the stages ran out, so that the last took all the rise that was left.
+  [[nodiscard]] bool was_capped() const;
   /// A move of all the parameters at once.
   [[nodiscard]] const kernels::Program& move() const { return move_; }
   [[nodiscard]] Proposals& proposals() { return proposals_; }
@@ -49,6 +54,7 @@ class PopulationMoves {
   kernels::Program evaluation_, move_, cycle_, scan_;
   Proposals proposals_;
   int stages_ = 0;
+  double log_evidence_ = 0, variance_ = 0;
 };
 
 }  // namespace augspec

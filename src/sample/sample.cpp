@@ -7,10 +7,11 @@
 #include "src/derived/predictive.hpp"
 #include "src/device/device.hpp"
 #include "src/general/general.hpp"
-#include "src/sample/chains.hpp"
+#include "src/sample/chain_run.hpp"
 #include "src/sample/line_modes.hpp"
 #include "src/sample/ordering.hpp"
 #include "src/sample/verdict.hpp"
+#include "src/summary/convergence.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {
@@ -104,7 +105,7 @@ void sample_with_kernels(const Engine& engine, std::span<const Source> sources,
                          const SampleOptions& options, std::span<std::exception_ptr> failures,
                          std::span<Posterior> posteriors) {
   const Stopwatch clock;
-  const std::vector<Population> populations = temper(engine, sources, failures);
+  const std::vector<Population> populations = temper(engine, sources, failures, options.ess);
   const double tempering_seconds = clock.seconds() / static_cast<double>(sources.size());
   SampleOptions impatient = options;
   impatient.patience =
@@ -121,14 +122,17 @@ void sample_with_kernels(const Engine& engine, std::span<const Source> sources,
             !options.draws && may_stall(sources[k].problem, options) ? impatient : options,
             sources.size() == 1 ? &engine : nullptr, posteriors[k]);
       });
-  std::ranges::for_each(
-      posteriors, [&](Posterior& posterior) { posterior.seconds.warmup += tempering_seconds; });
+  for (std::size_t k = 0; k < sources.size(); ++k) {
+    posteriors[k].seconds.warmup += tempering_seconds;
+    add_doubts(sources[k].problem, populations[k], posteriors[k]);
+  }
 }
 
 bool has_stalled(const Problem& problem, const SampleOptions& options, const Posterior& posterior) {
   const double least =
       std::min(options.ess, 1.0 * posterior.chains * posterior.draws / stalled_draws_per_effective);
-  return may_stall(problem, options) && !posterior.converged && !posterior.interrupted &&
+  return may_stall(problem, options) && shortfall_of(posterior, options.ess) > 1 &&
+         !posterior.interrupted &&
          (!options.draws ||
           (posterior.draws >= stalled_draws &&
            (posterior.least_ess() < least || posterior.worst_r_hat() > r_hat_limit)));

@@ -8,14 +8,36 @@
 namespace augspec {
 namespace {
 
-constexpr double least_excursion_acceptance = 0.25;
-/// What the background's split and draws cost, in moves on a reduced fold.
-constexpr double background_cost = 6;
+// Autocorrelation times that the acceptance of moves cannot show: that of a Markov field which is
+// updated in every iteration, and that of the trade between blocks that move in turn.
+constexpr double field_time = 10, time_between_blocks = 2.5;
 
-/// Roughly the vector operations in one move.
+/// A surrogate whose excursions are accepted less often than this costs more than it saves.
+constexpr double least_excursion_acceptance = 0.25;
+/// An excursion costs this many full folds, so that the two at its end matter little.
+constexpr double full_folds_in_excursion = 4;
+/// The share of excursions that are taken to be refused.
+constexpr double refused_excursions = 0.25;
+/// The moves in one iteration stop doubling at these numbers, since a program's length is limited.
+/// Beside a free continuum, whose levels set the pace, more would be wasted.
+constexpr int most_moves = 16, most_surrogate_moves = 128, most_moves_beside_free = 2;
+
+/// What the background's split and draws cost, in moves on a reduced fold and on the full one.
+struct BackgroundCost {
+  double reduced, full;
+};
+constexpr BackgroundCost binned_cost = {6, 0.1}, smooth_cost = {60, 6};
+/// The rates are drawn at least once in this many iterations, which even a short chain has.
+constexpr double longest_background_period = 16;
+
+/// Roughly the vector operations in one move, as measured for an absorbed power law.
 double move_cost(const kernels::Tables& tables) {
-  return 130.0 * tables.cells() + static_cast<double>(tables.matrix.size()) +
-         static_cast<double>(30 * tables.wide.rows.size() + 3000 * tables.coordinates.size());
+  constexpr double of_cell = 130;
+  constexpr double of_row = 30;
+  constexpr double of_parameter = 3000;
+  return of_cell * tables.cells() + static_cast<double>(tables.matrix.size()) +
+         of_row * static_cast<double>(tables.wide.rows.size()) +
+         of_parameter * static_cast<double>(tables.coordinates.size());
 }
 
 /// The share of the source's variance that comes from not knowing the rates. A group's source
@@ -33,69 +55,118 @@ double variance_from_rates(const kernels::Tables& tables) {
   return shares / weights;
 }
 
+class DaSampler final : public ChainSampler {
+ public:
+  DaSampler(Session& session, const Population& population, const Strategy& strategy)
+      : ChainSampler(session, population, da_blocks(session.tables())),
+        least_time_(session.tables().fields.empty() ? time_between_blocks : field_time),
+        iteration_(da_iteration(session.setup(), strategy)) {}
+
+  double adapt() override {
+    // Past this the guess would lengthen the burn-in of a sampler that may never mix.
+    constexpr double least_progress = 0.06;
+    proposals().retune();
+    return std::max(2 / std::max(proposals().progress(), least_progress), least_time_);
+  }
+
+  [[nodiscard]] const kernels::Program& iteration() const override { return iteration_; }
+
+ private:
+  double least_time_;
+  kernels::Program iteration_;
+};
+
+class PcgSampler final : public ChainSampler {
+ public:
+  PcgSampler(Session& session, const Population& population, const SampleOptions& options)
+      : ChainSampler(session, population, pcg_blocks(session.tables())),
+        session_(session),
+        setup_(session.setup()),
+        wanted_moves_(wanted_moves_for(options)) {
+    plan_moves();
+  }
+
+  double adapt() override {
+    proposals().retune();
+    if (has_surrogate(setup_) &&
+        take_acceptance(session_, kernels::excursion_tally) < least_excursion_acceptance) {
+      setup_.reduced = nullptr;
+    }
+    const bool by_blocks = proposals().size() > 1 && !has_surrogate(setup_);
+    return std::max({plan_moves(), session_.tables().continuum_nodes > 0 ? field_time : 1.0,
+                     by_blocks ? time_between_blocks : 1.0});
+  }
+
+  [[nodiscard]] const kernels::Program& iteration() const override { return iteration_; }
+
+ private:
+  /// Short chains wait on R-hat, which autocorrelation hurts far more than it does the ESS. So they
+  /// move once between draws, where long ones may stand still for one or two.
+  static double wanted_moves_for(const SampleOptions& options) {
+    constexpr double short_chain_ess = 100;
+    constexpr double in_long_chains = 0.4;
+    return !options.draws && options.ess < short_chain_ess * options.chains ? 1 : in_long_chains;
+  }
+
+  /// Where few moves are taken, more of them between draws keep the output small. Returns the
+  /// autocorrelation time that follows.
+  double plan_moves() {
+    // An estimate from a few iterations is not to be believed at either end.
+    const double progress = std::clamp(proposals().progress(), 0.02, 0.95);
+    const kernels::Tables& tables = session_.tables();
+    const int blocks = std::max(proposals().size(), 1);
+    int cycles = blocks > 2 || has_smooth_background(tables) ? 2 : 1;
+    while (cycles * blocks < (tables.continuum_nodes > 0 ? most_moves_beside_free : most_moves) &&
+           cycles * progress < wanted_moves_) {
+      cycles *= 2;
+    }
+    while (has_surrogate(setup_) && cycles * blocks < most_surrogate_moves &&
+           cycles * blocks * move_cost(*setup_.reduced) <
+               full_folds_in_excursion * move_cost(tables)) {
+      cycles *= 2;
+    }
+    iteration_ = pcg_iteration(setup_, cycles);
+    const double stay =
+        std::max(std::pow(1 - progress, cycles), has_surrogate(setup_) ? refused_excursions : 0);
+    return (1 + stay) / (1 - stay) + plan_background(cycles * blocks);
+  }
+
+  /// Rates that matter little to the source are drawn seldom. The period balances their cost
+  /// against the autocorrelation that they add, which is returned.
+  double plan_background(int moves) {
+    if (session_.tables().continuum_nodes > 0) {
+      return 0;
+    }
+    const double share = variance_from_rates(session_.tables());
+    const BackgroundCost own = has_smooth_background(session_.tables()) ? smooth_cost : binned_cost;
+    const double cost =
+        setup_.reduced == nullptr || has_surrogate(setup_) ? own.full : own.reduced / moves;
+    const double period =
+        std::floor(std::clamp(std::sqrt(cost / (share + 1e-100)), 1.0, longest_background_period));
+    session_.state().control->period = static_cast<std::uint32_t>(period);
+    return share * period;
+  }
+
+  Session& session_;
+  kernels::Setup setup_;  ///< Without its surrogate, if that has proved poor.
+  double wanted_moves_;   ///< That are accepted, between two draws.
+  kernels::Program iteration_;
+};
+
 }  // namespace
 
-TunedSampler::TunedSampler(Session& session, const Population& population,
-                           const SampleOptions& options)
-    : session_(session),
-      setup_(session.setup()),
-      collapsed_(options.sampler == Sampler::pcg),
-      // Short chains wait on R-hat, which autocorrelation hurts far more than it does the ESS.
-      wanted_jump_(!options.draws && options.ess < 100.0 * options.chains ? 1 : 0.4),
-      proposals_(session, collapsed_ ? pcg_blocks(session.tables()) : da_blocks(session.tables())) {
+ChainSampler::ChainSampler(Session& session, const Population& population, const Blocks& blocks)
+    : proposals_(session, blocks) {
   std::ranges::copy(population.frame.warps, session.state().warps);
   proposals_.adopt(population.proposals);
-  if (collapsed_) {
-    plan_pcg();
-  } else {
-    iteration_ = da_iteration(setup_, options.strategy);
-  }
 }
 
-double TunedSampler::adapt() {
-  proposals_.retune();
-  if (has_surrogate(setup_) &&
-      take_acceptance(session_, kernels::excursion_tally) < least_excursion_acceptance) {
-    setup_.reduced = nullptr;
+std::unique_ptr<ChainSampler> make_chain_sampler(Session& session, const Population& population,
+                                                 const SampleOptions& options) {
+  if (options.sampler == Sampler::da) {
+    return std::make_unique<DaSampler>(session, population, options.strategy);
   }
-  const double time = collapsed_ ? plan_pcg() : 2 / std::max(proposals_.progress(), 0.06);
-  // Neither a Markov field, nor a line's wandering, nor the trade between blocks shows in the
-  // acceptance.
-  const bool by_blocks = proposals_.size() > 1 && !has_surrogate(setup_);
-  return std::max({time, session_.tables().fields.empty() ? 1.0 : 10.0, by_blocks ? 2.5 : 1.0});
-}
-
-/// Where few moves are taken, more of them between draws keep the output small. An excursion is
-/// long enough to outweigh the full folds at its end.
-double TunedSampler::plan_pcg() {
-  const double jump = std::clamp(proposals_.progress(), 0.02, 0.95);
-  const int blocks = std::max(proposals_.size(), 1);
-  int cycles = blocks > 2 || has_smooth_background(session_.tables()) ? 2 : 1;
-  while (cycles * blocks < (session_.tables().continuum_nodes > 0 ? 2 : 16) &&
-         cycles * jump < wanted_jump_) {
-    cycles *= 2;
-  }
-  while (has_surrogate(setup_) && cycles * blocks < 128 &&
-         cycles * blocks * move_cost(*setup_.reduced) < 4 * move_cost(*setup_.tables)) {
-    cycles *= 2;
-  }
-  iteration_ = pcg_iteration(setup_, cycles);
-  const double stay = std::max(std::pow(1 - jump, cycles), has_surrogate(setup_) ? 0.25 : 0);
-  return (1 + stay) / (1 - stay) + plan_background(cycles * blocks);
-}
-
-/// Rates that matter little to the source are drawn seldom. The period balances their cost against
-/// the autocorrelation that they add, which is returned.
-double TunedSampler::plan_background(int moves) {
-  if (!session_.tables().fields.empty()) {
-    return 0;
-  }
-  const double share = variance_from_rates(session_.tables());
-  const double cost =
-      setup_.reduced == nullptr || has_surrogate(setup_) ? 0.1 : background_cost / moves;
-  const double period = std::floor(std::clamp(std::sqrt(cost / (share + 1e-100)), 1.0, 16.0));
-  session_.state().control->period = static_cast<std::uint32_t>(period);
-  return share * period;
+  return std::make_unique<PcgSampler>(session, population, options);
 }
 
 }  // namespace augspec

@@ -1,31 +1,33 @@
-// A Markov chain sampler as the driver of a run sees it: an iteration, and how to tune it.
+// A Markov chain sampler on the kernels, as a run sees it: an iteration, and how to tune it.
 #pragma once
 
 #include "src/sample/tempering.hpp"
 
 namespace augspec {
 
-class TunedSampler {
+class ChainSampler {
  public:
-  TunedSampler(Session& session, const Population& population, const SampleOptions& options);
+  ChainSampler(const ChainSampler&) = delete;
+  ChainSampler& operator=(const ChainSampler&) = delete;
+  virtual ~ChainSampler() = default;
 
-  [[nodiscard]] Proposals& proposals() { return proposals_; }
   /// Learns from the moves since the last call, and may change `iteration`. Returns a guess at the
   /// autocorrelation time, in iterations.
-  double adapt();
+  virtual double adapt() = 0;
   /// It ends by recording a draw.
-  [[nodiscard]] const kernels::Program& iteration() const { return iteration_; }
+  [[nodiscard]] virtual const kernels::Program& iteration() const = 0;
+  [[nodiscard]] Proposals& proposals() { return proposals_; }
+
+ protected:
+  /// Gives each of `blocks` a proposal from those that the warm-up has fitted.
+  ChainSampler(Session& session, const Population& population, const Blocks& blocks);
 
  private:
-  double plan_pcg();
-  double plan_background(int moves);
-
-  Session& session_;
-  kernels::Setup setup_;  ///< Without its surrogate, if that has proved poor.
-  bool collapsed_;
-  double wanted_jump_;  ///< Accepted moves between two draws.
   Proposals proposals_;
-  kernels::Program iteration_;
 };
+
+/// The one that `options` name.
+std::unique_ptr<ChainSampler> make_chain_sampler(Session& session, const Population& population,
+                                                 const SampleOptions& options);
 
 }  // namespace augspec

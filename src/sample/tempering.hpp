@@ -17,10 +17,14 @@ struct Population {
   Frame frame;
   Evidence evidence;
   std::shared_ptr<const kernels::Tables> reduced;  ///< The reduced fold or surrogate, if any.
+  std::string
+      doubt;  ///< Why it may have missed a part of the posterior; empty if there is no sign.
 };
 
-/// One for each source that has not failed.
+/// One for each source that has not failed. Chains that are to reach a high `ess` repay a larger
+/// population, whose proposals fit better.
 std::vector<Population> temper(const Engine& engine, std::span<const Source> sources,
-                               std::span<std::exception_ptr> failures);
+                               std::span<std::exception_ptr> failures,
+                               double ess = SampleOptions().ess);
 
 }  // namespace augspec

@@ -5,6 +5,7 @@
 #include <map>
 
 #include "src/problem/problem_data.hpp"
+#include "src/summary/convergence.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {
@@ -27,12 +28,33 @@ bool presses_against(const FreeParameter& parameter, const Quantity& quantity, d
 
 }  // namespace
 
+void add_doubts(const Problem& problem, const Population& population, Posterior& posterior) {
+  if (!population.doubt.empty()) {
+    withdraw_convergence(posterior, population.doubt +
+                                        ", so a mode may be missed; narrow the priors, or compare "
+                                        "several seeds.");
+  }
+  if (Evidence{posterior.log_evidence, posterior.log_evidence_error, posterior.pareto_k}
+          .is_untrusted()) {
+    const std::string warning = fmt::format(
+        "a few weights dominate the evidence (Pareto's k = {:.2f}), so its error may be too small; "
+        "compare several seeds.",
+        posterior.pareto_k);
+    // With a smooth background the weights vary with the field, and say nothing of the chains.
+    problem.data().binned_twin ? posterior.warnings.push_back(warning)
+                               : withdraw_convergence(posterior, warning);
+  }
+}
+
 void add_verdict(const Problem& problem, const SampleOptions& options, Posterior& posterior) {
   if (posterior.interrupted) {
     posterior.warnings.push_back(
         fmt::format("interrupted after {} draws a chain.", posterior.draws));
   }
-  if (!posterior.converged) {
+  const bool is_explained = std::ranges::any_of(posterior.warnings, [](const std::string& warning) {
+    return warning.starts_with("not converged");
+  });
+  if (!posterior.converged && (!is_explained || shortfall_of(posterior, options.ess) > 1)) {
     posterior.warnings.push_back(fmt::format(
         "not converged: the least ESS is {:.0f} (wanted {:g}) and the worst R-hat {:.3f} (wanted "
         "{}){}.",
@@ -47,20 +69,24 @@ void add_verdict(const Problem& problem, const SampleOptions& options, Posterior
   std::map<int, std::vector<std::string>> pressing;  // by component
   for (std::size_t k = 0; k < problem.parameters().size(); ++k) {
     const FreeParameter& parameter = problem.parameters()[k];
-    for (const double edge : {parameter.lo, parameter.hi}) {
-      // Zero is nature's edge, not the prior's.
-      if (parameter.default_prior && edge != 0 &&
-          presses_against(parameter, posterior.parameters[k], edge)) {
-        pressing[problem.data().parameters.owners[k]].push_back(
-            fmt::format("{} presses against the {} edge of its default prior, {}", parameter.name,
-                        edge == parameter.lo ? "lower" : "upper", describe_prior(parameter)));
-      }
+    // Zero is nature's edge, not the prior's.
+    const auto presses = [&](double edge) {
+      return parameter.default_prior && edge != 0 &&
+             presses_against(parameter, posterior.parameters[k], edge);
+    };
+    const bool lower = presses(parameter.lo);
+    const bool upper = presses(parameter.hi);
+    if (lower || upper) {
+      pressing[problem.data().parameters.owners[k]].push_back(
+          fmt::format("{} presses against {} of its default prior, {}", parameter.name,
+                      lower && upper ? "both edges" : (lower ? "the lower edge" : "the upper edge"),
+                      describe_prior(parameter)));
     }
   }
   for (const auto& [component, edges] : pressing) {
-    posterior.warnings.push_back(
-        fmt::format("{}; the result depends on {} with --set.", fmt::join(edges, ", and "),
-                    edges.size() == 1 ? "that edge, so choose it" : "those edges, so choose them"));
+    posterior.warnings.push_back(fmt::format(
+        "{}; the result depends on {} with --set.", fmt::join(edges, ", and "),
+        edges.size() == 1 ? "that prior, so choose it" : "those priors, so choose them"));
   }
 }
 

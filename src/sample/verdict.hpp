@@ -1,9 +1,12 @@
 // What a user should be told about a finished run.
 #pragma once
 
-#include "augspec/sample.hpp"
+#include "src/sample/tempering.hpp"
 
 namespace augspec {
+
+/// Withdraws the chains' convergence if the warm-up or the evidence gives reason to.
+void add_doubts(const Problem& problem, const Population& population, Posterior& posterior);
 
 /// Appends warnings for a run that has not converged, and for default priors that shape its result.
 void add_verdict(const Problem& problem, const SampleOptions& options, Posterior& posterior);

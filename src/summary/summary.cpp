@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <boost/sort/pdqsort/pdqsort.hpp>
 #include <cmath>
+#include <memory>
 #include <numeric>
 
 #include "src/math/special.hpp"
@@ -44,16 +45,39 @@ std::vector<Ranked> fold_about(std::vector<Ranked> order, double centre) {
   return order;
 }
 
+double normal_score(double rank, std::size_t count) {
+  return normal_quantile((rank - 0.375) / (static_cast<double>(count) + 0.25));
+}
+
+/// The scores of the ranks from 1 to `count`. All of a run's quantities have the same count, so the
+/// last table is kept, unless it is large.
+std::shared_ptr<const std::vector<double>> scores_by_rank(std::size_t count) {
+  constexpr std::size_t largest_kept = 1 << 20;
+  thread_local std::shared_ptr<const std::vector<double>> last;
+  if (last && last->size() == count) {
+    return last;
+  }
+  const auto scores = std::make_shared<std::vector<double>>(count);
+  for (std::size_t k = 0; k < count / 2; ++k) {
+    (*scores)[k] = normal_score(static_cast<double>(k + 1), count);
+    (*scores)[count - 1 - k] = -(*scores)[k];
+  }
+  last = count <= largest_kept ? scores : nullptr;
+  return scores;
+}
+
 /// Replaces each draw by the normal quantile of its rank. Ties share their mean rank.
 std::vector<double> normal_scores(std::span<const Ranked> order) {
+  const auto by_rank = scores_by_rank(order.size());
   std::vector<double> scores(order.size());
   for (std::size_t begin = 0, end = 0; begin < order.size(); begin = end) {
     for (end = begin + 1; end < order.size() && order[end].value == order[begin].value;) {
       ++end;
     }
-    const double rank = 0.5 * static_cast<double>(begin + end + 1);
     const double score =
-        normal_quantile((rank - 0.375) / (static_cast<double>(order.size()) + 0.25));
+        (end - begin) % 2 == 1
+            ? (*by_rank)[(begin + end) / 2]
+            : normal_score(0.5 * static_cast<double>(begin + end + 1), order.size());
     for (std::size_t k = begin; k < end; ++k) {
       scores[order[k].place] = score;
     }

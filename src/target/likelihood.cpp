@@ -55,6 +55,9 @@ Score Likelihood::evaluate(const Vector& values, Vector* gradient, Matrix* infor
                      ? 0
                      : -HUGE_VAL};
   const auto slots = std::ssize(slots_);
+  // Proposing a point and finding what has changed take about 3 microseconds, and more in a large
+  // model.
+  last_work_ = 12'000 + 200 * static_cast<double>(slots) - graph_.work_done();
   Vector by_slot = Vector::Zero(gradient == nullptr ? 0 : slots);
   Matrix by_slots =
       Matrix::Zero(information == nullptr ? 0 : slots, information == nullptr ? 0 : slots);
@@ -63,6 +66,7 @@ Score Likelihood::evaluate(const Vector& values, Vector* gradient, Matrix* infor
     const Score& own = region->evaluate(graph_, slots_, gradient != nullptr);
     total = {total.log_likelihood + own.log_likelihood, total.cstat + own.cstat,
              total.chi2 + own.chi2};
+    last_work_ += region->last_work();
     if (gradient != nullptr) {
       region->add_gradient(graph_, by_slot);
     }
@@ -70,6 +74,7 @@ Score Likelihood::evaluate(const Vector& values, Vector* gradient, Matrix* infor
       region->add_information(graph_, by_slots);
     }
   }
+  last_work_ += graph_.work_done();
   if (gradient != nullptr) {
     *gradient = to_free(std::move(by_slot));
   }

@@ -13,6 +13,8 @@ class Likelihood {
   /// Minus infinity where a link leaves its limits, or the model overflows. `information` is
   /// Fisher's, and needs `gradient`.
   Score evaluate(const Vector& values, Vector* gradient = nullptr, Matrix* information = nullptr);
+  /// Roughly what the last value cost, in multiplications.
+  [[nodiscard]] double last_work() const { return last_work_; }
   /// By each parameter, the slope of the model's brightness as a share of the data's.
   Vector brightness_slopes(const Vector& values);
 
@@ -36,6 +38,7 @@ class Likelihood {
   ModelGraph graph_;
   std::vector<CountedRegion> exact_regions_, coarse_regions_;
   bool is_coarse_ = false;
+  double last_work_ = 0;
   std::vector<double> slots_;
 };
 

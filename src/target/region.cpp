@@ -13,6 +13,9 @@ namespace {
 /// fainter than this share of the most that its stretch has held, all is folded afresh.
 constexpr double faintest_beside_rounding = 1e-8;
 
+/// In multiplications, of which a logarithm is most.
+constexpr double work_of_row = 50;
+
 /// Where each run of used channels ends that counts as one.
 std::vector<std::size_t> cell_ends(const Observation& observation, const Selection& selection,
                                    const BackgroundShares& shares, Detail detail) {
@@ -144,8 +147,7 @@ CountedRegion::CountedRegion(std::vector<Beam> beams, AnyStatistic statistic, co
 
 double CountedRegion::work() const {
   constexpr double of_bin = 300;  // for a few components, beside a matrix's vectors
-  constexpr double of_row = 50;
-  double sum = of_row * rows_;
+  double sum = work_of_row * rows_;
   for (const Folded& folded : beams_) {
     sum += of_bin * folded.beam.fold->bins() + static_cast<double>(folded.beam.fold->entries());
   }
@@ -159,9 +161,7 @@ bool CountedRegion::fold_changes(const ModelGraph& graph) {
     if (folded.version == node.version) {
       continue;
     }
-    int changed_bins = 0;
-    std::ranges::for_each(node.changes,
-                          [&](BinRange own) { changed_bins += own.second - own.first; });
+    const int changed_bins = bins_in(node.changes);
     if (folded.photons.empty() || folded.version + 1 != node.version || !node.is_dense() ||
         changed_bins == node.bins) {
       return false;
@@ -180,6 +180,7 @@ bool CountedRegion::fold_changes(const ModelGraph& graph) {
       });
     }
     folded.version = node.version;
+    last_work_ += static_cast<double>(folded.beam.fold->entries()) * changed_bins / node.bins;
   }
   return is_clear_of_rounding();
 }
@@ -209,6 +210,7 @@ const Score& CountedRegion::evaluate(ModelGraph& graph, std::span<const double> 
     changed =
         graph.evaluate(folded.beam.node, values, with_slopes).version != folded.version || changed;
   }
+  last_work_ = 0;
   if (!changed) {
     return score_;
   }
@@ -220,11 +222,13 @@ const Score& CountedRegion::evaluate(ModelGraph& graph, std::span<const double> 
       folded.beam.fold->add(node.value, expected_);
       node.value.spread(node.bins, folded.photons);
       folded.version = node.version;
+      last_work_ += static_cast<double>(folded.beam.fold->entries());
     }
     std::ranges::fill(touched_, 1);
     std::ranges::fill(brightest_, 0);
     is_clear_of_rounding();
   }
+  last_work_ += work_of_row * stretch_rows * static_cast<double>(std::ranges::count(touched_, 1));
   return score_ = std::visit(
              [&](auto& statistic) { return statistic.evaluate(expected_, touched_); }, statistic_);
 }

@@ -15,6 +15,8 @@ class CountedRegion {
 
   /// Roughly what an evaluation costs, in multiplications.
   [[nodiscard]] double work() const;
+  /// What the last one cost, beyond the model's graph.
+  [[nodiscard]] double last_work() const { return last_work_; }
 
   /// Where few photons have changed since the last call, as with a line, only those are folded.
   const Score& evaluate(ModelGraph& graph, std::span<const double> values, bool with_slopes);
@@ -42,6 +44,7 @@ class CountedRegion {
   AnyStatistic statistic_;
   int rows_;
   Score score_;
+  double last_work_ = 0;
   std::vector<double> expected_, by_row_;
   Touched touched_;
   /// By stretch: the most that its rows have held together, since all was last folded.

@@ -19,6 +19,7 @@ class SpectralTarget : public Target {
   double log_likelihood(const Vector& x, Vector* gradient, Matrix* information) override;
   [[nodiscard]] double misfit() const override { return last_.cstat + last_.chi2; }
 
+  [[nodiscard]] double last_work() const override { return likelihood_.last_work(); }
   [[nodiscard]] double gradient_cost() const override {
     return Target::gradient_cost() + likelihood_.graph().repeated_work();
   }

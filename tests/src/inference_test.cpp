@@ -241,38 +241,33 @@ double geweke(const std::function<void(Moves&)>& keep_only, double bias = 0) {
                        tracks, [](const Vector& x) { return x[2]; }, std::numbers::inv_sqrtpi)});
 }
 
-std::function<void(Moves&)> with_rates(double jumps, double glides, double blocks, double members,
-                                       int excursion = 0) {
-  return [=](Moves& moves) {
-    moves.jump_rate = jumps;
-    moves.glide.chance = glides;
-    std::ranges::for_each(moves.blocks, [&](BlockMove& block) { block.rate = blocks; });
-    moves.swaps.front().rate = members;
+struct MoveRates {
+  double jumps = 0, glides = 0, langevin_runs = 0, blocks = 0, members = 0;
+  int excursion = 0;
+
+  void operator()(Moves& moves) const {
+    moves.rates.assign(moves.count(), blocks);
+    moves.rates[jump_move] = jumps;
+    moves.rates[glide_move] = glides;
+    moves.rates[langevin_move] = langevin_runs;
+    moves.rates[trade_move] = 0;
+    moves.rates[moves.first_swap_move()] = members;
     moves.excursion = excursion;
-  };
-}
+  }
+};
 
 TEST(GeneralSampler, EachMovePassesGewekesTest) {
-  EXPECT_LT(geweke(with_rates(3, 0, 0, 0)), rare_z);
-  EXPECT_LT(geweke(with_rates(0, 1, 0, 0)), rare_z);
-  EXPECT_LT(geweke(with_rates(0, 0, 2, 0)), rare_z);
-  EXPECT_LT(geweke(with_rates(0, 0, 0, 3)), rare_z);
-  EXPECT_LT(geweke(with_rates(1, 0.3, 1, 1, 2)), rare_z);
+  EXPECT_LT(geweke(MoveRates{.jumps = 3}), rare_z);
+  EXPECT_LT(geweke(MoveRates{.glides = 2}), rare_z);
+  EXPECT_LT(geweke(MoveRates{.langevin_runs = 0.5}), rare_z);
+  EXPECT_LT(geweke(MoveRates{.blocks = 2}), rare_z);
+  EXPECT_LT(geweke(MoveRates{.members = 4}), rare_z);
+  EXPECT_LT(geweke(MoveRates{1, 0.3, 0.1, 1, 0.5, 2}), rare_z);
 }
 
 TEST(GeneralSampler, GewekesTestCatchesAWrongTargetAndAChainThatStands) {
-  EXPECT_GT(geweke(with_rates(0, 0, 2, 0), 0.1), rare_z);
-  EXPECT_GT(geweke(with_rates(0, 0, 0, 0)), rare_z);
-}
-
-TEST(GeneralSampler, ParetosKIsThatOfTheWeightsTail) {
-  Random random(3);
-  for (const double k : {0.2, 0.9}) {
-    std::vector<double> log_weights(100'000);
-    std::ranges::generate(log_weights, [&] { return -k * std::log(random.uniform()); });
-    // The fit is to 950 weights, so its standard error is (1 + k) / 31.
-    EXPECT_NEAR(pareto_k_of(log_weights), k, rare_z * (1 + k) / 31);
-  }
+  EXPECT_GT(geweke(MoveRates{.blocks = 2}, 0.1), rare_z);
+  EXPECT_GT(geweke(MoveRates{}), rare_z);
 }
 
 }  // namespace

@@ -4,6 +4,7 @@
 #include <gtest/gtest.h>
 
 #include <algorithm>
+#include <atomic>
 #include <numeric>
 
 #include "augspec/sample.hpp"
@@ -20,7 +21,7 @@ Model faint_power_law() {
 }
 
 TEST(Pcg, PassesGewekesTestWithEachBackground) {
-  for (const std::string background : {"none", "fixed", "binned:8"}) {
+  for (const std::string background : {"none", "fixed", "binned:8", "smooth"}) {
     EXPECT_LT(geweke_statistic({faint_power_law(), background,
                                 [](const Problem&, Workbench& bench) {
                                   return pcg_iteration(bench.setup(), 4);
@@ -28,6 +29,33 @@ TEST(Pcg, PassesGewekesTestWithEachBackground) {
               geweke_limit)
         << background;
   }
+}
+
+TEST(Pcg, PassesGewekesTestOnTheReducedFold) {
+  std::atomic<int> reduced = 0;
+  std::atomic<int> all = 0;
+  const auto iteration = [&](const Problem&, Workbench& bench) {
+    ++all;
+    reduced += bench.setup().reduced != nullptr && !has_surrogate(bench.setup()) ? 1 : 0;
+    return pcg_iteration(bench.setup(), 4);
+  };
+  EXPECT_LT(geweke_statistic({.model = faint_power_law(),
+                              .iteration = iteration,
+                              .chains = 800,
+                              .fold = SecondFold::reduced}),
+            geweke_limit);
+  EXPECT_GT(reduced, 0.9 * all);
+}
+
+TEST(Pcg, GewekesTestCatchesParametersThatStandStill) {
+  const auto rates_alone = [](const Problem&, Workbench&) {
+    kernels::Program program;
+    return program.add<kernels::SplitBackground>(kernels::Impute::draw)
+        .add<kernels::UpdateRates>(kernels::Impute::draw);
+  };
+  EXPECT_THROW(
+      geweke_statistic({.model = faint_power_law(), .iteration = rates_alone, .chains = 20}),
+      std::runtime_error);
 }
 
 TEST(Pcg, GewekesTestCatchesASplitMadeBeforeTheCollapsedMoves) {
@@ -66,13 +94,13 @@ TEST(Pcg, PassesGewekesTestInBlocksWithAndWithoutASurrogate) {
     EXPECT_EQ(pcg_blocks(problem.data().tables).size(), 4);
     return pcg_iteration(bench.setup(), 2);
   };
-  for (const bool surrogate : {false, true}) {
+  for (const SecondFold fold : {SecondFold::none, SecondFold::crude_surrogate}) {
     EXPECT_LT(geweke_statistic({.model = two_continua_and_a_line(),
                                 .iteration = iteration,
                                 .chains = 1000,
-                                .surrogate = surrogate}),
+                                .fold = fold}),
               geweke_limit)
-        << surrogate;
+        << static_cast<int>(fold);
   }
 }
 
@@ -89,7 +117,7 @@ TEST(Pcg, GewekesTestCatchesAnExcursionThatIsNotCorrected) {
   EXPECT_GT(geweke_statistic({.model = two_continua_and_a_line(),
                               .iteration = uncorrected,
                               .chains = 1000,
-                              .surrogate = true}),
+                              .fold = SecondFold::crude_surrogate}),
             geweke_limit);
 }
 
@@ -104,7 +132,7 @@ TEST(Pcg, TakesEveryExcursionWhenTheLikelihoodHasNoSay) {
   constexpr int excursions = 500;
   run_once({.model = two_continua_and_a_line(),
             .iteration = at_the_prior,
-            .surrogate = true,
+            .fold = SecondFold::crude_surrogate,
             .iterations = excursions},
            [&](Workbench& bench) {
              const double* taken = &bench.state().tally(

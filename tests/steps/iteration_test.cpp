@@ -15,6 +15,9 @@ namespace {
 AUGSPEC_ON_EACH_BACKEND(Iterations);
 AUGSPEC_ON_EACH_BACKEND(WholeRuns);
 
+/// It allows one of 16 lanes a close call that goes the other way.
+constexpr double least_agreement = 0.93;
+
 using MakeProgram = std::function<kernels::Program(const kernels::Setup&)>;
 
 /// The lanes' values and log-likelihoods after one iteration from the warm-up's points.
@@ -78,7 +81,7 @@ TEST_P(Iterations, PcgMatchesTheScalarBackEndOnEachKindOfFold) {
                                   population.reduced.get()};
     EXPECT_GT(
         agreement(backend(), setup, population, [](const auto& m) { return pcg_iteration(m, 2); }),
-        0.8);
+        least_agreement);
   }
 }
 
@@ -104,7 +107,7 @@ TEST_P(Iterations, TheUpdatesGivenAugmentedDataMatchTheScalarBackEnd) {
       augmenter.score(kernels::current);
       return program;
     };
-    EXPECT_GT(agreement(backend(), setup, warm(*which), make), 0.8);
+    EXPECT_GT(agreement(backend(), setup, warm(*which), make), least_agreement);
   }
 }
 

@@ -44,6 +44,7 @@ const Quantity& Posterior::operator[](std::string_view name) const {
 
 std::vector<double> Posterior::values_at(std::size_t index) const {
   std::vector<double> values;
+  values.reserve(parameters.size() + continuum.size());
   for (const auto* quantities : {&parameters, &continuum}) {
     for (const Quantity& quantity : *quantities) {
       values.push_back(quantity.draws.at(index));
