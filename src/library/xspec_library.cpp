@@ -4,6 +4,7 @@
 #include <atomic>
 #include <cmath>
 
+#include "kernels/components/powerlaw.hpp"
 #include "src/library/xspec_folder.hpp"
 #include "src/text/decode.hpp"
 #include "src/text/text.hpp"
@@ -14,7 +15,7 @@ namespace {
 /// Limits that lie further apart than this factor get a prior that is even in the logarithm.
 constexpr double ratio_for_logarithm = 100;
 /// Where only zero or a vast number bounds a parameter, its prior spans this factor either way from
-/// XSPEC's starting value.
+/// XSPEC's starting value, or from 1 if that is zero.
 constexpr double span_about_default = 1000;
 /// Reflection and scattering draw on photons from this far outside the response, in keV.
 constexpr EnergyRange convolution_energies = {0.01, 1000};
@@ -29,9 +30,14 @@ kernels::Default default_from_limits(const DatParameter& p) {
   if (p.soft_lo == 0 && (p.name == "LineE" || p.name == "edgeE")) {
     return {kernels::Default::uniform_over_band};
   }
-  if (p.soft_lo == 0 && p.value > 0 &&
-      p.soft_hi > span_about_default * span_about_default * p.value) {
-    return kernels::loguniform(p.value / span_about_default, p.value * span_about_default);
+  // XSPEC's limits take in slopes that nothing has, and at which pexrav overflows.
+  if (const Prior usual = kernels::photon_index.fallback.distribution;
+      p.name == "PhoIndex" && p.soft_lo <= usual.a && p.soft_hi >= usual.b) {
+    return kernels::photon_index.fallback;
+  }
+  if (const double start = p.value > 0 ? p.value : 1;
+      p.soft_lo == 0 && p.soft_hi >= span_about_default * span_about_default * start) {
+    return kernels::loguniform(start / span_about_default, start * span_about_default);
   }
   return p.soft_lo > 0 && p.soft_hi >= ratio_for_logarithm * p.soft_lo
              ? kernels::loguniform(p.soft_lo, p.soft_hi)

@@ -9,6 +9,7 @@ from folding import instrument, worst_error
 from harness import (
     DATA,
     ROOT,
+    need_real_data,
     quantile_excess,
     read_draws,
     reference,
@@ -106,10 +107,20 @@ def test_without_the_library_the_error_says_how_to_get_it(spectrum, tmp_path):
     bare = {"PATH": str(tmp_path), "HOME": str(tmp_path)}
     assert "pip install xspectrampoline" in refusal("fit", spectrum, "--model", "pexrav", env=bare)
     described = result("models", "pexr", env=bare | {"HEADAS": str(HEADAS)})["components"]["pexrav"]
-    assert (
-        not described["built_in"]
-        and described["parameters"]["PhoIndex"]["default"] == "uniform(-9, 9)"
+    assert not described["built_in"]
+    assert [
+        described["parameters"][name]["default"] for name in ("PhoIndex", "foldE", "rel_refl")
+    ] == ["uniform(-1, 5)", "loguniform(1, 1000000)", "loguniform(0.001, 1000)"]
+
+
+@pytest.mark.long
+def test_pexrav_converges_at_its_default_priors():
+    need_real_data()
+    spectrum = DATA / "chandra-3c273/3c273.pi"
+    found = result(
+        "sample", spectrum, "--model", "tbabs*pexrav", "--band", "0.5:7", "--seed", 2, *LIBRARY
     )
+    assert found["converged"] and found["external_calls"] <= 10_000
 
 
 @pytest.fixture(scope="module")
