@@ -19,8 +19,8 @@ from xspec_oracle import HEADAS
 
 EPIC = "xmm-ngc7793"
 COMMON = ["--background=none", "--abundances=wilm", f"--xspec={HEADAS}"]
-# UltraNest is stopped here, which is more than the published runs of such models took.
-MOST_CALLS = 300_000
+# UltraNest is stopped after this many CPU seconds, and the ratio is then a lower bound.
+MOST_SECONDS = 1000
 
 
 def compare(name: str, case: AbsorbedSum, atomdb: Path | None = None) -> None:
@@ -31,11 +31,14 @@ def compare(name: str, case: AbsorbedSum, atomdb: Path | None = None) -> None:
         f" log evidence {ours['log_evidence']:.2f}",
         flush=True,
     )
-    theirs = nested_sampling(case, EPIC, MOST_CALLS, atomdb)
+    theirs = nested_sampling(case, EPIC, MOST_SECONDS, atomdb)
+    outcome = (
+        f"ESS {theirs['ess']:.0f}, log evidence {theirs['logz']:.2f} +- {theirs['logzerr']:.2f}"
+        if "logz" in theirs
+        else "stopped unfinished"
+    )
     print(
-        f"  UltraNest: {theirs['seconds']:.0f} CPU s, {theirs['ncall']} calls"
-        f"{' (stopped)' * (theirs['ncall'] >= MOST_CALLS)}, ESS {theirs['ess']:.0f},"
-        f" log evidence {theirs['logz']:.2f} +- {theirs['logzerr']:.2f};"
+        f"  UltraNest: {theirs['seconds']:.0f} CPU s, {theirs['calls']} calls, {outcome};"
         f" ratio {theirs['seconds'] / seconds:.0f}",
         flush=True,
     )

@@ -4,6 +4,7 @@ It has BXA's settings, but none of XSPEC's overheads: the library is called dire
 is a sparse product over the rows with counts. Imports and reading the response are not charged.
 """
 
+import contextlib
 import logging
 import time
 from dataclasses import dataclass
@@ -67,9 +68,9 @@ def make_log_likelihood(case: AbsorbedSum, folder: str) -> Any:
 
 
 def nested_sampling(
-    case: AbsorbedSum, folder: str, most_calls: int, atomdb: Path | None = None
+    case: AbsorbedSum, folder: str, most_seconds: float, atomdb: Path | None = None
 ) -> dict[str, Any]:
-    """UltraNest's result, with its CPU seconds."""
+    """Its CPU seconds and calls and, unless it ran out of time, UltraNest's result."""
     from ultranest import ReactiveNestedSampler
 
     use_abundances("wilm")
@@ -77,11 +78,19 @@ def nested_sampling(
         FUNCTIONS.FPMSTR(b"APECROOT", bytes(atomdb))
     limits = {name: x for name, x in case.settings().items() if isinstance(x, tuple)}
     lo, hi = np.log(list(limits.values())).T
-    np.random.seed(1)
-    sampler = ReactiveNestedSampler(
-        list(limits), make_log_likelihood(case, folder), lambda u: np.exp(lo + (hi - lo) * u)
-    )
-    logging.getLogger("ultranest").setLevel(logging.ERROR)
+    log_likelihood = make_log_likelihood(case, folder)
+    found: dict[str, Any] = {"calls": 0}
     before = time.process_time()
-    found = sampler.run(Lepsilon=0.1, max_ncalls=most_calls, show_status=False, viz_callback=False)
-    return dict(found, seconds=time.process_time() - before)
+
+    def counted(point: Any) -> Any:
+        found["calls"] += 1
+        if time.process_time() > before + most_seconds:
+            raise TimeoutError
+        return log_likelihood(point)
+
+    np.random.seed(1)
+    sampler = ReactiveNestedSampler(list(limits), counted, lambda u: np.exp(lo + (hi - lo) * u))
+    logging.getLogger("ultranest").setLevel(logging.ERROR)
+    with contextlib.suppress(TimeoutError):
+        found |= sampler.run(Lepsilon=0.1, show_status=False, viz_callback=False)
+    return found | {"seconds": time.process_time() - before}

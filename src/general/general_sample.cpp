@@ -91,7 +91,8 @@ class GeneralRun {
                                   most);
     const int least =
         (options_.least_draws * options_.chains + posterior_.chains - 1) / posterior_.chains;
-    int wanted = options_.draws.value_or(std::max(static_cast<int>(first), least));
+    const int first_draws = options_.draws.value_or(std::max(static_cast<int>(first), least));
+    int wanted = first_draws;
     for (int retunings = 0, done = 0;;) {
       report("sampling", 0.4 + 0.5 * done / wanted);
       sampler.extend(wanted - done);
@@ -105,7 +106,7 @@ class GeneralRun {
       if (shortfall > shortfall_for_retuning && retunings++ < most_retunings && cut_ == 0) {
         sampler.retune_on_chains();
         start_chains(sampler);
-        wanted = std::max(std::min(wanted, 2 * done), least);
+        wanted = first_draws << (retunings - 1);
         done = 0;
       }
     }

@@ -89,8 +89,29 @@ int GraphBuilder::add(ModelGraph::Node node, const Formula::Edges& edges,
   if (node.formula || node.component >= 0) {
     prepare(node, inner);
   }
+  if (node.memory) {
+    node.edges = edges;
+    node.original = original_of(node);
+  }
   graph_.nodes_.push_back(std::move(node));
   return known_[key] = static_cast<int>(graph_.nodes_.size()) - 1;
+}
+
+/// The one whose energies are most nearly the same, or -1.
+int GraphBuilder::original_of(const ModelGraph::Node& node) const {
+  int best = -1;
+  double least_gap = HUGE_VAL;
+  for (int at = 0; at < originals_; ++at) {
+    const ModelGraph::Node& other = graph_[at];
+    if (other.memory && other.component == node.component && other.arguments == node.arguments &&
+        other.slots == node.slots) {
+      const double gap = std::abs(std::log(other.edges->front() / node.edges->front())) +
+                         std::abs(std::log(other.edges->back() / node.edges->back()));
+      best = gap < least_gap ? at : best;
+      least_gap = std::min(gap, least_gap);
+    }
+  }
+  return best;
 }
 
 void GraphBuilder::prepare(ModelGraph::Node& node, const Formula::Edges& edges) const {

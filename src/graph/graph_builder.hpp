@@ -27,6 +27,9 @@ class GraphBuilder {
   int formula(const SharedFormula& formula, const std::vector<int>& slots,
               const Formula::Edges& edges, int operand = -1);
   int product(int a, int b);
+  /// From here on, a slow node's emulator learns from the like node that was built before, on its
+  /// finer grid, and so needs no calls of its own.
+  void begin_stand_ins() { originals_ = static_cast<int>(graph_.nodes_.size()); }
 
  private:
   struct ByEdges {
@@ -38,6 +41,7 @@ class GraphBuilder {
   [[nodiscard]] std::vector<EnergyRange> ranges_of(std::span<const int> slots) const;
   /// `inner` are the edges on which a formula or a kernel is prepared.
   int add(ModelGraph::Node node, const Formula::Edges& edges, const Formula::Edges& inner);
+  [[nodiscard]] int original_of(const ModelGraph::Node& node) const;
   void prepare(ModelGraph::Node& node, const Formula::Edges& edges) const;
 
   const Model& model_;
@@ -46,6 +50,7 @@ class GraphBuilder {
   ModelGraph& graph_;
   std::set<Formula::Edges, ByEdges> grids_;
   std::map<Key, int> known_;
+  int originals_ = 0;
 };
 
 }  // namespace augspec

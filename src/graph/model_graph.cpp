@@ -49,6 +49,23 @@ double work_of_renewal(const GraphNode& node) {
                                                                          : node.value.size());
 }
 
+/// A slow node's photons, or its mean factors, in other bins.
+Eigen::ArrayXd on_edges(const GraphNode& node, const std::vector<double>& edges) {
+  const bool is_factor = node.kind == GraphNode::leaf
+                             ? !is_additive(node.formula->info().kind)
+                             : node.formula->transform == Formula::Transform::of_factor;
+  const auto widths = [&](const std::vector<double>& of) {
+    const Eigen::Map<const Eigen::ArrayXd> all(of.data(), std::ssize(of));
+    return is_factor ? (all.tail(all.size() - 1) - all.head(all.size() - 1)).eval()
+                     : Eigen::ArrayXd::Ones(all.size() - 1).eval();
+  };
+  const Eigen::ArrayXd given = node.value.over(0, node.bins) * widths(*node.edges);
+  Eigen::ArrayXd sums(edges.size() - 1);
+  rebin(*node.edges, std::span(given.data(), given.size()), edges,
+        std::span(sums.data(), sums.size()));
+  return sums / widths(edges);
+}
+
 double total_of(std::span<const double> values) {
   return std::reduce(values.begin(), values.end());
 }
@@ -311,18 +328,21 @@ bool ModelGraph::is_slow() const {
   return std::ranges::any_of(nodes_, [](const Node& node) { return node.memory != nullptr; });
 }
 
-void ModelGraph::learn(std::span<const std::vector<double>> points) {
+void ModelGraph::learn(std::span<const std::vector<double>> points, bool coarse) {
   use_emulators(false);
   for (int at = 0; at < std::ssize(nodes_); ++at) {
     Node& node = nodes_[at];
-    if (!node.memory) {
+    if (!node.memory ||
+        (coarse ? std::ranges::count(nodes_, at, &Node::original) > 0 : node.original >= 0)) {
       continue;
     }
     Eigen::MatrixXd inputs(node.slots.size(), points.size());
     Eigen::MatrixXd outputs(node.bins, points.size());
     for (int k = 0; k < std::ssize(points); ++k) {
-      outputs.col(k) = evaluate(at, points[k], false).value.over(0, node.bins);
-      std::ranges::copy(node.seen, inputs.col(k).begin());
+      const Node& source = evaluate(node.original < 0 ? at : node.original, points[k], false);
+      outputs.col(k) = node.original < 0 ? source.value.over(0, node.bins).eval()
+                                         : on_edges(source, *node.edges);
+      std::ranges::copy(source.seen, inputs.col(k).begin());
     }
     node.emulator = std::make_shared<const Emulator>(inputs, outputs);
   }

@@ -37,6 +37,8 @@ class ModelGraph {
     int offset = 0;                             ///< in which its own bins start here.
     std::shared_ptr<Memory> memory = {};
     std::shared_ptr<const Emulator> emulator = {};
+    Formula::Edges edges = {};  ///< A slow node's.
+    int original = -1;          ///< The slow node on a finer grid that this one stands in for.
 
     // What was worked out last.
     Patch value = {};
@@ -63,7 +65,8 @@ class ModelGraph {
   /// Whether a slow component has a free parameter.
   [[nodiscard]] bool is_slow() const;
   /// Fits the emulators to the true values at these points, which have a value for every slot.
-  void learn(std::span<const std::vector<double>> points);
+  /// With `coarse`, stand-ins get one in place of their originals.
+  void learn(std::span<const std::vector<double>> points, bool coarse);
   void use_emulators(bool use);
 
   [[nodiscard]] const Node& operator[](int node) const { return nodes_[node]; }

@@ -62,7 +62,8 @@ std::vector<Candidate> fit_candidates(const GeneralSampler& sampler, Random& ran
                            FittedDensity(from, used, {}, random, !ordered), 1 - share_of_modes},
                           ordered});
   };
-  candidates.push_back({{sampler.moves().proposal.modes, fit_all_axes(training, densities, random),
+  candidates.push_back({{sampler.moves().proposal.modes,
+                         fit_all_axes(training, densities, sampler.moves().slide.ridge, random),
                          1 - share_of_modes}});
   for (const Block& block : layout.blocks) {
     if (block.is_narrow) {
@@ -114,7 +115,7 @@ void add_lots(const Target& target, const Candidate& candidate, int lots, const 
              .subspan(static_cast<std::size_t>(lot) * proposals_in_lot, proposals_in_lot)) {
       heartbeat();
       candidate.proposal.draw(numbers, x);
-      log_weight = candidate.ordered && !is_in_order(target.layout(), x)
+      log_weight = !x.allFinite() || (candidate.ordered && !is_in_order(target.layout(), x))
                        ? -HUGE_VAL
                        : own->log_density(x) +
                              (candidate.ordered ? log_orders(target.layout()) : 0) -

@@ -45,6 +45,7 @@ class CutTarget : public Target {
   [[nodiscard]] bool is_slow() const override { return whole_->is_slow(); }
   [[nodiscard]] bool has_likeness() const override { return whole_->has_likeness(); }
   void learn(std::span<const Vector> points) override;
+  bool refine_likeness() override { return whole_->refine_likeness(); }
   void use_likeness(bool use) override { whole_->use_likeness(use); }
 
   void anchor(const Vector& centre) override;

@@ -82,6 +82,16 @@ StudentMixture fit_student_mixture(const Matrix& points, std::span<const double>
   return mixture;
 }
 
+TrainingDraws straightened(const TrainingDraws& training, std::vector<double> densities,
+                           const Ridge& ridge) {
+  Matrix points = training.x;
+  for (Eigen::Index k = 0; k < points.cols(); ++k) {
+    densities[k] -= ridge.log_jacobian(points.col(k));
+    points.col(k) = ridge.straighten(points.col(k));
+  }
+  return {points, training.effective_size, densities};
+}
+
 }  // namespace
 
 double log_sum(double log_a, double log_b) {
@@ -225,18 +235,32 @@ FittedDensity::FittedDensity(const TrainingDraws& training, const std::vector<Ax
   }
 }
 
+FittedDensity::FittedDensity(const TrainingDraws& training, const std::vector<double>& densities,
+                             std::shared_ptr<const Ridge> ridge, Random& random)
+    : FittedDensity(straightened(training, densities, *ridge), {all_axes(training.x.rows())}, {},
+                    random) {
+  complexity_ += ridge->complexity();
+  ridge_ = std::move(ridge);
+}
+
 FittedDensity fit_all_axes(const TrainingDraws& training, const std::vector<double>& densities,
-                           Random& random) {
+                           const std::shared_ptr<const Ridge>& ridge, Random& random) {
   constexpr Eigen::Index judged_draws = 300;
   const std::vector<Axes> axes = {all_axes(training.x.rows())};
-  FittedDensity bent(training, axes, {}, random);
-  FittedDensity straight(TrainingDraws(training.x, training.effective_size, densities, false), axes,
-                         {}, random);
-  double advantage = 0;
-  for (Eigen::Index k = 0; k < training.x.cols(); k += training.x.cols() / judged_draws + 1) {
-    advantage += bent.log_density(training.x.col(k)) - straight.log_density(training.x.col(k));
+  std::vector<FittedDensity> fits;
+  fits.emplace_back(training, axes, Axes(), random);
+  fits.emplace_back(TrainingDraws(training.x, training.effective_size, densities, false), axes,
+                    Axes(), random);
+  if (ridge) {
+    fits.emplace_back(training, densities, ridge, random);
   }
-  return advantage > 0 ? std::move(bent) : std::move(straight);
+  std::vector<double> scores(fits.size());
+  for (Eigen::Index k = 0; k < training.x.cols(); k += training.x.cols() / judged_draws + 1) {
+    for (std::size_t f = 0; f < fits.size(); ++f) {
+      scores[f] += fits[f].log_density(training.x.col(k));
+    }
+  }
+  return std::move(fits[std::ranges::max_element(scores) - scores.begin()]);
 }
 
 Vector FittedDensity::trend(const Factor& factor, const Vector& x) const {
@@ -256,9 +280,17 @@ void FittedDensity::draw(Random& random, Vector& x) const {
       x[factor.axes[k]] = (*normalisers_)[factor.axes[k]].backward(z[k]);
     }
   }
+  if (ridge_) {
+    x = ridge_->bend(x);
+  }
 }
 
 double FittedDensity::log_density(const Vector& x) const {
+  return ridge_ ? log_of_factors(ridge_->straighten(x)) + ridge_->log_jacobian(x)
+                : log_of_factors(x);
+}
+
+double FittedDensity::log_of_factors(const Vector& x) const {
   double sum = 0;
   for (const Factor& factor : factors_) {
     Vector residual = trend(factor, x);

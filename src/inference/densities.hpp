@@ -1,7 +1,7 @@
 // Densities that are fitted to draws, and serve as proposals.
 #pragma once
 
-#include "src/inference/target.hpp"
+#include "src/inference/ridge.hpp"
 
 namespace augspec {
 
@@ -64,7 +64,11 @@ class FittedDensity {
   FittedDensity(const TrainingDraws& training, const std::vector<Axes>& groups, Axes given,
                 Random& random, bool independent = false);
 
-  /// Replaces the groups' axes.
+  /// To all the axes of `training`, once the ridge is straightened.
+  FittedDensity(const TrainingDraws& training, const std::vector<double>& densities,
+                std::shared_ptr<const Ridge> ridge, Random& random);
+
+  /// Replaces the groups' axes. Along a ridge they may be NaN, for a point outside the prior.
   void draw(Random& random, Vector& x) const;
   [[nodiscard]] double log_density(const Vector& x) const;
   /// How many numbers were fitted.
@@ -79,14 +83,18 @@ class FittedDensity {
 
   [[nodiscard]] Vector trend(const Factor& factor, const Vector& x) const;
 
+  [[nodiscard]] double log_of_factors(const Vector& x) const;
+
   std::shared_ptr<const std::vector<Normaliser>> normalisers_;
+  std::shared_ptr<const Ridge> ridge_;
   std::vector<Factor> factors_;
   double complexity_ = 0;
 };
 
-/// To all the axes: the better of a fit with the training's bends and one without.
+/// To all the axes: the best of a fit with the training's bends, one without, and one along the
+/// ridge, unless that is null.
 FittedDensity fit_all_axes(const TrainingDraws& training, const std::vector<double>& densities,
-                           Random& random);
+                           const std::shared_ptr<const Ridge>& ridge, Random& random);
 
 /// 0, 1, and so on.
 Axes all_axes(Eigen::Index count);

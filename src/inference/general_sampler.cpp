@@ -27,6 +27,8 @@ constexpr double straggling = 25;
 constexpr double most_likeness_error = 1.2;
 
 // For a slow target.
+/// Its likeness is refined from this error on, since each refusal wastes a true call.
+constexpr double most_emulated_error = 0.7;
 constexpr int first_true_calls = 120;
 /// Solving for an emulator takes the cube of its points.
 constexpr std::size_t most_emulated_points = 500;
@@ -40,6 +42,25 @@ constexpr int long_excursion = 2;
 /// after the first rounds, the likeness is given up.
 constexpr double fair_acceptance = 0.5, useless_acceptance = 0.1;
 
+/// Up to `most` of the points, each the farthest from those before it, so that the tails are kept.
+std::vector<Vector> spread_over(const std::vector<Vector>& points, std::size_t most) {
+  if (points.size() <= most) {
+    return points;
+  }
+  Matrix all(points.front().size(), points.size());
+  for (Eigen::Index k = 0; k < all.cols(); ++k) {
+    all.col(k) = points[k];
+  }
+  all = (covariance_of(all).diagonal().array() + 1e-200).rsqrt().matrix().asDiagonal() * all;
+  Eigen::RowVectorXd nearest = Eigen::RowVectorXd::Constant(all.cols(), HUGE_VAL);
+  std::vector<Vector> kept;
+  for (Eigen::Index next = 0; kept.size() < most && nearest.maxCoeff(&next) > 0;) {
+    kept.push_back(points[next]);
+    nearest = nearest.cwiseMin((all.colwise() - all.col(next)).colwise().squaredNorm());
+  }
+  return kept;
+}
+
 }  // namespace
 
 GeneralSampler::GeneralSampler(const Target& target, Random random, Heartbeat heartbeat)
@@ -50,7 +71,7 @@ GeneralSampler::GeneralSampler(const Target& target, Random random, Heartbeat he
         "the model cannot have made these data anywhere that was tried within its priors.\nCheck "
         "the priors and the links.");
   }
-  moves_ = moves_for_modes(*target_, modes);
+  moves_ = moves_for_modes(*target_, modes, random_.branch(3));
   for (int k = 0; k < warmup_walkers; ++k) {
     // Half start at the best mode, and the rest share out all of them.
     walkers_.push_back(
@@ -59,6 +80,9 @@ GeneralSampler::GeneralSampler(const Target& target, Random random, Heartbeat he
   }
   if (target_->is_slow()) {
     teach_likeness();
+    if (likeness_error(modes.front().summit) > most_emulated_error && target_->refine_likeness()) {
+      target_->learn(true_calls_);
+    }
   } else if (target_->has_likeness()) {
     moves_.excursion = likeness_error(modes.front().summit) < most_likeness_error ? 1 : 0;
   }
@@ -69,6 +93,7 @@ GeneralSampler::GeneralSampler(const Target& target, Random random, Heartbeat he
 double GeneralSampler::likeness_error(const Summit& mode) {
   Vector exact;
   Vector like;
+  target_->use_likeness(false);
   target_->log_density(mode.x, &exact);
   target_->use_likeness(true);
   target_->log_density(mode.x, &like);
@@ -108,15 +133,18 @@ void GeneralSampler::improve_likeness() {
     true_calls_.clear();
     return;
   }
-  // Points are dropped at random, the older ones having had more chances to go.
-  while (true_calls_.size() > most_emulated_points) {
-    true_calls_.erase(true_calls_.begin() +
-                      static_cast<std::ptrdiff_t>(random_.below(true_calls_.size())));
+  if (rate < fair_acceptance && rounds_ > 1) {
+    target_->refine_likeness();
   }
-  target_->learn(true_calls_);
+  learn_again();
   moves_.excursion = rate > fair_acceptance
                          ? long_excursion
                          : (rate < useless_acceptance && rounds_ > fewest_rounds ? 0 : 1);
+}
+
+void GeneralSampler::learn_again() {
+  true_calls_ = spread_over(true_calls_, most_emulated_points);
+  target_->learn(true_calls_);
 }
 
 void GeneralSampler::replace_stragglers() {
@@ -186,6 +214,12 @@ void GeneralSampler::retune_on_chains() {
   earlier_.insert(earlier_.end(), round_.begin(), round_.end());
   warmup_iterations_ += static_cast<int>(tracks_.front().size());
   round_ = std::exchange(tracks_, {});
+  if (target_->is_slow() && moves_.excursion > 0) {
+    for (const std::vector<Footprint>& track : round_) {
+      std::ranges::transform(track, std::back_inserter(true_calls_), &Footprint::x);
+    }
+    learn_again();
+  }
   tune(std::span(chains_).first(std::min<std::size_t>(chains_.size(), warmup_walkers)));
 }
 

@@ -38,6 +38,7 @@ class GeneralSampler {
   double likeness_error(const Summit& mode);
   void teach_likeness();
   void improve_likeness();
+  void learn_again();
 
   std::unique_ptr<Target> target_;
   Random random_;

@@ -9,6 +9,8 @@ namespace {
 constexpr double prior_share = 0.15;
 /// The rest of a block's moves are random walks.
 constexpr double independent_share = 0.7;
+/// A slide is there to reach what the fits have missed, so more of its moves are random walks.
+constexpr double independent_slides = 0.4;
 /// A glide's is near the best for leapfrog steps. A Langevin run turns back at each refusal.
 constexpr double wanted_glide_acceptance = 0.75;
 constexpr double wanted_langevin_acceptance = 0.65;
@@ -50,6 +52,29 @@ struct Footing {
   [[nodiscard]] double log_determinant() const { return root.diagonal().array().log().sum(); }
 };
 
+/// The proposal for the `stiff` axes, from a start near the ridge. It is empty if there is none.
+StudentMixture landing_from(Target& target, const Axes& stiff, Vector x) {
+  // A step of up to seven standard deviations ends well enough, since the ridge is thin.
+  constexpr double last_squared_step = 50;
+  constexpr int most_steps = 4;
+  StudentMixture landing;
+  for (int k = 1; landing.size() == 0; ++k) {
+    Vector gradient;
+    Matrix information;
+    if (!std::isfinite(target.log_density(x, &gradient, &information)) || !gradient.allFinite() ||
+        !information.allFinite()) {
+      break;
+    }
+    const Matrix covariance = inverse_of_positive(information(stiff, stiff));
+    const Vector step = covariance.lazyProduct(gradient(stiff));
+    x(stiff) += step / std::max(step.lpNorm<Eigen::Infinity>(), 1.0);
+    if (k == most_steps || step.dot(gradient(stiff)) < last_squared_step) {
+      landing.add(1, x(stiff), covariance);
+    }
+  }
+  return landing;
+}
+
 class Mover {
  public:
   Mover(Target& target, const Moves& moves, Walker& walker)
@@ -88,6 +113,8 @@ class Mover {
         return glide();
       case langevin_move:
         return run_langevin();
+      case slide_move:
+        return slide();
       case trade_move:
         return trade();
       default:
@@ -136,8 +163,9 @@ class Mover {
   void jump() {
     trial_ = walker_.x;
     moves_.proposal.draw(random_, trial_);
-
-    attempt(moves_.proposal.log_density(walker_.x) - moves_.proposal.log_density(trial_));
+    if (trial_.allFinite()) {
+      attempt(moves_.proposal.log_density(walker_.x) - moves_.proposal.log_density(trial_));
+    }
   }
 
   void glide() {
@@ -212,6 +240,50 @@ class Mover {
     put_in_order(target_.layout(), walker_.x);
   }
 
+  void slide() {
+    const Slide& slide = moves_.slide;
+    const Ridge& ridge = *slide.ridge;
+    // Carries `from` to the loose axes of `to`, at the same offsets from the ridge.
+    const auto carried = [&](const Vector& from, const Vector& to) {
+      Vector y = ridge.straighten(from);
+      y(ridge.loose()) = to(ridge.loose());
+      const Vector x = ridge.bend(y);
+      return Vector(x.array().isNaN().select(from, x));
+    };
+    trial_ = walker_.x;
+    double correction = 0;
+    if (slide.fitted && random_.uniform() < independent_slides) {
+      slide.fitted->draw(random_, trial_);
+      correction = slide.fitted->log_density(walker_.x) - slide.fitted->log_density(trial_);
+    } else {
+      trial_(ridge.loose()) += random_walk(slide.root);
+    }
+    const StudentMixture onward = landing_from(target_, ridge.stiff(), carried(walker_.x, trial_));
+    if (onward.size() == 0) {
+      return;
+    }
+    trial_(ridge.stiff()) = onward.draw(random_);
+    if (!is_in_order(target_.layout(), trial_)) {
+      return;
+    }
+    const double log_density = target_.log_density(trial_);
+    const double misfit = target_.misfit();
+    const StudentMixture back = landing_from(target_, ridge.stiff(), carried(trial_, walker_.x));
+    if (back.size() > 0 &&
+        std::log(random_.uniform()) < log_density - walker_.log_density + correction +
+                                          back.log_density(walker_.x(ridge.stiff())) -
+                                          onward.log_density(trial_(ridge.stiff()))) {
+      move_to_trial(log_density, misfit);
+    }
+  }
+
+  /// From the best scale for a normal density down to a tenth of it, for a peak on a plateau.
+  Vector random_walk(const Matrix& root) {
+    const double scale =
+        3 / std::sqrt(static_cast<double>(root.rows())) * std::pow(0.1, random_.uniform());
+    return scale * multiply(root, random_.normals(root.rows()));
+  }
+
   /// Redraws `axes` of `x` from a fit or from the prior. Returns Hastings' correction.
   double redraw(const std::optional<FittedDensity>& fitted, const Axes& axes, Vector& x) {
     const auto log_proposal = [&] {
@@ -235,10 +307,7 @@ class Mover {
       attempt(redraw(block.fitted, block.axes, trial_));
       return;
     }
-    // From the best scale for a normal density down to a tenth of it, for a peak on a plateau.
-    const double scale =
-        3 / std::sqrt(static_cast<double>(block.axes.size())) * std::pow(0.1, random_.uniform());
-    trial_(block.axes) += scale * multiply(block.root, random_.normals(std::ssize(block.axes)));
+    trial_(block.axes) += random_walk(block.root);
     attempt(0);
   }
 

@@ -1,6 +1,7 @@
 // One iteration of a chain on a target: jumps to independent proposals, Hamiltonian glides,
-// Langevin runs, and moves of single blocks. Each leaves the posterior, with its swaps in order, as
-// it is.
+// Langevin
+// runs, slides along a ridge, and moves of single blocks. Each leaves the posterior, with its swaps
+// in order, as it is.
 #pragma once
 
 #include <optional>
@@ -39,6 +40,13 @@ struct LangevinRun {
   double step = 0.5;
 };
 
+/// Moves a ridge's loose axes, and draws the stiff ones near where Newton's steps then take them.
+struct Slide {
+  std::shared_ptr<const Ridge> ridge;        ///< Null if there is none.
+  Matrix root;                               ///< Of the loose axes' covariance.
+  std::optional<FittedDensity> fitted = {};  ///< To their draws.
+};
+
 struct BlockMove {
   Axes axes;
   Matrix root;  ///< Of the covariance, given the other axes.
@@ -60,6 +68,7 @@ enum MoveNumber : std::size_t {
   jump_move,
   glide_move,
   langevin_move,
+  slide_move,
   trade_move,
   first_block_move
 };
@@ -68,6 +77,7 @@ struct Moves {
   JumpProposal proposal;
   Glide glide;
   LangevinRun langevin;
+  Slide slide;
   std::vector<BlockMove> blocks;
   std::vector<SwapMove> swaps;
   std::vector<double> rates;  ///< By number: how often an iteration makes it, on average.

@@ -15,6 +15,8 @@ constexpr double wanted_travel = 2;
 /// An iteration's cost, in full evaluations. It must outweigh keeping a draw, and grows only by
 /// steps, since early rounds understate what the moves will do once they are tuned.
 constexpr double least_iteration_cost = 6, most_iteration_cost = 600, most_cost_growth = 2.5;
+/// On an emulator it must also outweigh a true call.
+constexpr double least_emulated_cost = 40;
 /// Each round counts this many times as much as the one before, besides being longer.
 constexpr double forgetting = 2;
 /// Distances miss a rare passage between modes, so every kind of move keeps this share of the time.
@@ -49,6 +51,7 @@ Vector measure_costs(Target& target, std::span<const Vector> points, const Moves
   costs[glide_move] =
       moves.glide.axes.empty() ? 0 : target.gradient_cost() * (moves.glide.leaps() + 1);
   costs[langevin_move] = moves.langevin.axes.empty() ? 0 : information * (LangevinRun::steps + 1);
+  costs[slide_move] = moves.slide.ridge ? 4 * information : 0;  // two steps each way
   costs[trade_move] = layout.rivals.empty() ? 0 : 2 * work(layout.rivals.front().first) / full;
   auto cost = costs.begin() + first_block_move;
   for (const BlockMove& block : moves.blocks) {
@@ -83,12 +86,13 @@ Vector best_shares(const Matrix& speeds) {
 void Schedule::start(Target& target, const Vector& at, Moves& moves) {
   // The first round tries every move, at a cost that is small beside the later rounds'.
   constexpr double block_rate = 2;
-  constexpr double glide_cost = 9, langevin_cost = 5;
+  constexpr double glide_cost = 9, langevin_cost = 5, slide_cost = 15;
   probes_ = std::make_shared<const Matrix>(Matrix::Zero(probe_count, target.dimension()));
   costs_ = measure_costs(target, {&at, 1}, moves);
   Vector spending = block_rate * costs_;
   spending[glide_move] = std::min(costs_[glide_move], glide_cost);
   spending[langevin_move] = std::min(costs_[langevin_move], langevin_cost);
+  spending[slide_move] = std::min(costs_[slide_move], slide_cost);
   for (std::size_t k = 0; k < moves.swaps.size(); ++k) {
     spending[static_cast<Eigen::Index>(moves.first_swap_move() + k)] *=
         static_cast<double>(target.layout().swaps[k].size()) / block_rate;
@@ -146,14 +150,16 @@ void Schedule::update(Target& target, std::span<const Walker> walkers, const Mat
     speeds.row(d).array() += is_watched[d] > 0 ? 0 : 1e6;
   }
   const Vector best = best_shares(speeds);
-  const Vector set_aside =
-      least_shares(moves) + freeing_share_ * freeing_shares(best, demands, moves);
+  const Vector set_aside = least_shares(moves) +
+                           freeing_share_ * freeing_shares(best, speeds.topRows(n), demands, moves);
   const Vector shares = set_aside + (1 - set_aside.sum()) * best;
   // A longer iteration helps a sticking axis less than the right moves do.
   speeds.topRows(n).array().colwise() *= demands.sqrt();
-  iteration_cost_ = std::clamp(std::min(wanted_travel / speeds.lazyProduct(shares).minCoeff(),
-                                        most_cost_growth * iteration_cost_),
-                               least_iteration_cost, most_iteration_cost);
+  iteration_cost_ = std::clamp(
+      std::min(wanted_travel / speeds.lazyProduct(shares).minCoeff(),
+               most_cost_growth * iteration_cost_),
+      target.is_slow() && moves.excursion > 0 ? least_emulated_cost : least_iteration_cost,
+      most_iteration_cost);
   set_rates(shares, moves);
 
   const Vector scales = (covariance.diagonal().array() + 1e-200).rsqrt();
@@ -176,18 +182,21 @@ Vector Schedule::least_shares(const Moves& moves) const {
   return (costs_.array() > 0).select(shares, 0);
 }
 
-/// Glides and Langevin runs free a walker that jumps have left in a tail. An axis is freed by the
-/// moves of its own block, and of those that hold it.
-Vector Schedule::freeing_shares(const Vector& best, const Vector& demands,
+/// Glides, Langevin runs and slides free a walker that jumps have left in a tail. An axis is freed
+/// by the moves of its own block, and of those that hold it.
+Vector Schedule::freeing_shares(const Vector& best, const Matrix& speeds, const Vector& demands,
                                 const Moves& moves) const {
+  const Vector urgencies = (demands.array() - 1).square();
   Vector shares = Vector::Zero(costs_.size());
   for (std::size_t k = 0; k < moves.blocks.size(); ++k) {
     const auto number = static_cast<Eigen::Index>(first_block_move + k);
-    shares[number] = std::sqrt(costs_[number]) *
-                     moves.blocks[k].holds.dot((demands.array() - 1).square().matrix());
+    shares[number] = std::sqrt(costs_[number]) * moves.blocks[k].holds.dot(urgencies);
   }
   shares *= best.tail(best.size() - first_block_move).sum() / (shares.sum() + 1e-30);
-  shares[glide_move] = shares[langevin_move] = 0.5 * best.head(first_block_move).sum();
+  const Eigen::Index walks = slide_move + 1 - glide_move;
+  const Vector gains = speeds.middleCols(glide_move, walks).transpose().lazyProduct(urgencies);
+  shares.segment(glide_move, walks) =
+      gains * best.head(first_block_move).sum() / (gains.sum() + 1e-30);
   return (costs_.array() > 0).select(shares, 0);
 }
 

@@ -23,8 +23,8 @@ class Schedule {
  private:
   void learn(std::span<const Walker> walkers, const Vector& variances);
   [[nodiscard]] Vector least_shares(const Moves& moves) const;
-  [[nodiscard]] Vector freeing_shares(const Vector& best, const Vector& demands,
-                                      const Moves& moves) const;
+  [[nodiscard]] Vector freeing_shares(const Vector& best, const Matrix& speeds,
+                                      const Vector& demands, const Moves& moves) const;
   void set_rates(const Vector& shares, Moves& moves) const;
 
   std::shared_ptr<const Matrix> probes_;

@@ -72,6 +72,8 @@ class Target {
   [[nodiscard]] virtual bool has_likeness() const { return is_slow(); }
   [[nodiscard]] virtual bool is_slow() const { return false; }
   virtual void learn(std::span<const Vector> /*points*/) {}
+  /// Makes a learnt likeness closer and slower, if it can. It must then learn again.
+  virtual bool refine_likeness() { return false; }
   virtual void use_likeness(bool /*use*/) {}
 
   // A target may depend on numbers that the data are not to inform (`cut_target.hpp`).

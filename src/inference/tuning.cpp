@@ -85,9 +85,10 @@ Vector holds_of(const Axes& axes, std::span<const Matrix> informations) {
 
 /// Refits the proposal, and returns the acceptance that it is likely to have.
 double refit_jumps(Target& target, const TrainingDraws& training, const Tracks& tracks,
-                   Random& random, JumpProposal& proposal) {
+                   const std::shared_ptr<const Ridge>& ridge, Random& random,
+                   JumpProposal& proposal) {
   const FittedDensity& fitted =
-      proposal.fitted.emplace(fit_all_axes(training, densities_of(tracks), random));
+      proposal.fitted.emplace(fit_all_axes(training, densities_of(tracks), ridge, random));
   // A fit flatters its own draws by about this much.
   const double flattery =
       std::min(fitted.complexity() / training.effective_size,
@@ -111,9 +112,9 @@ double refit_jumps(Target& target, const TrainingDraws& training, const Tracks& 
   }
   for (int k = 0; k < trial_jumps; ++k) {
     proposal.draw(random, x);
-    const double log_weight =
-        (is_in_order(target.layout(), x) ? target.log_density(x) : -HUGE_VAL) -
-        proposal.log_density(x);
+    const double log_weight = x.allFinite() && is_in_order(target.layout(), x)
+                                  ? target.log_density(x) - proposal.log_density(x)
+                                  : -HUGE_VAL;
     for (int j = k; j < k + 10; ++j) {
       acceptance.add(std::exp(std::min(log_weight - standing_weights[j % trial_jumps], 0.0)));
     }
@@ -181,6 +182,24 @@ void set_langevin_axes(const Target& target, const Vector& x, LangevinRun& run) 
   run.stiffness = stiffness(run.axes);
 }
 
+Slide slide_along(const Matrix& points, std::span<const Matrix> informations) {
+  Slide slide = {Ridge::fit(points, informations)};
+  if (slide.ridge) {
+    slide.root = cholesky(covariance_of(points(slide.ridge->loose(), Eigen::indexing::all)));
+  }
+  return slide;
+}
+
+/// Of the normal approximation at a mode. They are enough for a straight ridge in any dimension
+/// that can have one.
+Matrix draws_about(const Summit& mode, Random& random) {
+  constexpr int count = 200;
+  const Matrix root = cholesky(inverse_of_positive(mode.information));
+  return multiply(root, random.normals(count * root.rows()).reshaped(root.rows(), count).eval())
+             .colwise() +
+         mode.x;
+}
+
 /// The geometric mean of the factors that the walkers found for a step.
 double step_factor(std::span<const Walker> walkers, StepTuner Findings::*tuner) {
   Rate mean;
@@ -206,7 +225,7 @@ double observed_acceptance(std::span<const Walker> walkers) {
 
 }  // namespace
 
-Moves moves_for_modes(const Target& target, std::span<const FoundMode> modes) {
+Moves moves_for_modes(const Target& target, std::span<const FoundMode> modes, Random random) {
   const Summit& best = modes.front().summit;
   Moves moves;
   for (const FoundMode& mode : modes) {
@@ -219,6 +238,7 @@ Moves moves_for_modes(const Target& target, std::span<const FoundMode> modes) {
   set_metric(best.information, best.information, moves.glide);
   set_langevin_axes(target, best.x, moves.langevin);
   moves.langevin.step = moves.glide.step;
+  moves.slide = slide_along(draws_about(best, random), {&best.information, 1});
   std::vector<Axes> groups = coupled_blocks(target.layout(), best.information);
   std::ranges::transform(target.layout().blocks, std::back_inserter(groups), &Block::axes);
   for (const Axes& axes : groups) {
@@ -258,7 +278,13 @@ double retune(Target& target, const Tracks& tracks, double autocorrelation,
 
   const double most_acceptance =
       moves.proposal.fitted ? most_acceptance_gain * observed_acceptance(walkers) : 1;
-  const double acceptance = refit_jumps(target, training, tracks, random, moves.proposal);
+  moves.slide = slide_along(points, informations);
+  if (moves.slide.ridge) {
+    moves.slide.fitted.emplace(training, std::vector<Axes>{moves.slide.ridge->loose()}, Axes(),
+                               random);
+  }
+  const double acceptance =
+      refit_jumps(target, training, tracks, moves.slide.ridge, random, moves.proposal);
   tbb::parallel_for(std::size_t{0}, moves.blocks.size(),
                     [&, key = random.below(1U << 30)](std::size_t k) {
                       BlockMove& block = moves.blocks[k];

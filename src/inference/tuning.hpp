@@ -5,7 +5,7 @@
 
 namespace augspec {
 
-Moves moves_for_modes(const Target& target, std::span<const FoundMode> modes);
+Moves moves_for_modes(const Target& target, std::span<const FoundMode> modes, Random random);
 
 /// Refits the moves to the draws of `tracks`, with `autocorrelation` iterations to an independent
 /// one, and to the walkers' findings. Returns the acceptance that jumps are likely to have.

@@ -1,5 +1,7 @@
 #include "src/target/likelihood.hpp"
 
+#include <utility>
+
 namespace augspec {
 
 Likelihood::Likelihood(Problem problem, Rates rates)
@@ -20,8 +22,8 @@ Likelihood::Likelihood(Problem problem, Rates rates)
   const double exact_work = make_regions(Detail::exact, exact_regions_);
   // A likeness costs an exact evaluation in each iteration, and some refusals.
   constexpr double least_saving = 2;
-  if (!graph_.is_slow() &&
-      least_saving * make_regions(Detail::coarse, coarse_regions_) > exact_work) {
+  builder.begin_stand_ins();
+  if (least_saving * make_regions(Detail::coarse, coarse_regions_) > exact_work) {
     coarse_regions_.clear();
   }
 }
@@ -29,6 +31,11 @@ Likelihood::Likelihood(Problem problem, Rates rates)
 void Likelihood::use_likeness(bool use) {
   graph_.use_emulators(use);
   is_coarse_ = use && !coarse_regions_.empty();
+}
+
+bool Likelihood::drop_coarse_instrument() {
+  is_coarse_ = false;
+  return !std::exchange(coarse_regions_, {}).empty();
 }
 
 Vector Likelihood::to_free(Vector by_slot) const {

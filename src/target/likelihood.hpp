@@ -18,10 +18,16 @@ class Likelihood {
   /// By each parameter, the slope of the model's brightness as a share of the data's.
   Vector brightness_slopes(const Vector& values);
 
-  /// Whether it has a quicker likeness: emulators of its slow components, or else a coarse
-  /// instrument.
+  /// Whether it has a quicker likeness: emulators of its slow components, a coarse instrument, or
+  /// both.
   [[nodiscard]] bool has_likeness() const { return graph_.is_slow() || !coarse_regions_.empty(); }
   void use_likeness(bool use);
+  /// Fits the emulators to the true values at these points, which have a value for every slot.
+  void learn(std::span<const std::vector<double>> points) {
+    graph_.learn(points, !coarse_regions_.empty());
+  }
+  /// Returns whether there was one.
+  bool drop_coarse_instrument();
 
   [[nodiscard]] const ProblemData& problem() const { return problem_.data(); }
   [[nodiscard]] ModelGraph& graph() { return graph_; }

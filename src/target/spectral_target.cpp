@@ -285,7 +285,7 @@ void SpectralTarget::learn(std::span<const Vector> points) {
     const Vector values = values_at(points[k]);
     map().expand(std::span(values.data(), values.size()), slots[k]);
   }
-  likelihood_.graph().learn(slots);
+  likelihood_.learn(slots);
 }
 
 }  // namespace augspec

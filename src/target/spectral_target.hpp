@@ -32,6 +32,7 @@ class SpectralTarget : public Target {
 
   [[nodiscard]] bool is_slow() const override { return likelihood_.graph().is_slow(); }
   void learn(std::span<const Vector> points) override;
+  bool refine_likeness() override { return likelihood_.drop_coarse_instrument(); }
   void use_likeness(bool use) override { likelihood_.use_likeness(use); }
   [[nodiscard]] bool has_likeness() const override { return likelihood_.has_likeness(); }
 

@@ -6,6 +6,7 @@
 
 #include "src/inference/bridge.hpp"
 #include "src/inference/cut_target.hpp"
+#include "src/math/special.hpp"
 #include "src/summary/diagnostics.hpp"
 
 namespace augspec::test {
@@ -224,7 +225,7 @@ double geweke(const std::function<void(Moves&)>& keep_only, double bias = 0) {
   keep_only(moves);
   Walker walker = {Eigen::Vector4d(-0.5, 0, 0.5, 0), Random(7)};
   Tracks tracks(1);
-  for (int k = 0; k < 20'000; ++k) {
+  for (int k = 0; k < 50'000; ++k) {
     PlainTarget target =
         target_for(mean_of(walker.x) + walker.random.normals(2) + Eigen::Vector2d(0, bias));
     settle(target, walker);
@@ -241,15 +242,53 @@ double geweke(const std::function<void(Moves&)>& keep_only, double bias = 0) {
                        tracks, [](const Vector& x) { return x[2]; }, std::numbers::inv_sqrtpi)});
 }
 
+/// As shares of the prior, axis 1 follows the square of axis 0, and axis 3 a product, each to
+/// within 0.002.
+Matrix parabola_points(Eigen::Index count) {
+  Matrix points = Random(5).normals(4 * count).reshaped(4, count);
+  for (auto x : points.colwise()) {
+    x[1] = normal_quantile(0.3 + 0.002 * x[1] + 0.4 * std::pow(normal_cdf(x[0]), 2));
+    x[3] = normal_quantile(0.3 + 0.002 * x[3] + 0.4 * normal_cdf(x[0]) * normal_cdf(x[2]));
+  }
+  return points;
+}
+
+/// That of `parabola_points`, which Geweke's target does not have.
+std::shared_ptr<const Ridge> wrong_ridge() {
+  const Matrix information = Eigen::Vector4d(1, 1e4, 1, 1e4).asDiagonal();
+  return Ridge::fit(parabola_points(400), {&information, 1});
+}
+
+TEST(Ridge, StraightensWhatThePolynomialsCanFollow) {
+  const auto ridge = wrong_ridge();
+  ASSERT_EQ(ridge->loose(), Axes({0, 2}));
+  const Matrix unseen = parabola_points(500).rightCols(100);
+  for (const Vector x : unseen.colwise()) {
+    const Vector y = ridge->straighten(x);
+    EXPECT_LT(y(ridge->stiff()).cwiseAbs().maxCoeff(), 0.01);
+    EXPECT_LT((ridge->bend(y) - x).norm(), 1e-12);
+  }
+  const Matrix slack = Matrix::Identity(4, 4);
+  EXPECT_EQ(Ridge::fit(unseen, {&slack, 1}), nullptr);
+}
+
 struct MoveRates {
   double jumps = 0, glides = 0, langevin_runs = 0, blocks = 0, members = 0;
   int excursion = 0;
+  double slides = 0;
 
   void operator()(Moves& moves) const {
     moves.rates.assign(moves.count(), blocks);
     moves.rates[jump_move] = jumps;
     moves.rates[glide_move] = glides;
     moves.rates[langevin_move] = langevin_runs;
+    moves.rates[slide_move] = slides;
+    moves.slide = {wrong_ridge(), Matrix::Identity(2, 2)};
+    if (slides > 0) {
+      Random random(4);
+      moves.slide.fitted.emplace(TrainingDraws(parabola_points(400), 400),
+                                 std::vector<Axes>{{0, 2}}, Axes(), random);
+    }
     moves.rates[trade_move] = 0;
     moves.rates[moves.first_swap_move()] = members;
     moves.excursion = excursion;
@@ -257,12 +296,13 @@ struct MoveRates {
 };
 
 TEST(GeneralSampler, EachMovePassesGewekesTest) {
-  EXPECT_LT(geweke(MoveRates{.jumps = 3}), rare_z);
+  EXPECT_LT(geweke(MoveRates{.jumps = 10}), rare_z);
   EXPECT_LT(geweke(MoveRates{.glides = 2}), rare_z);
   EXPECT_LT(geweke(MoveRates{.langevin_runs = 0.5}), rare_z);
   EXPECT_LT(geweke(MoveRates{.blocks = 2}), rare_z);
   EXPECT_LT(geweke(MoveRates{.members = 4}), rare_z);
-  EXPECT_LT(geweke(MoveRates{1, 0.3, 0.1, 1, 0.5, 2}), rare_z);
+  EXPECT_LT(geweke(MoveRates{.slides = 1}), rare_z);
+  EXPECT_LT(geweke(MoveRates{1, 0.3, 0.1, 1, 0.5, 2, 0.2}), rare_z);
 }
 
 TEST(GeneralSampler, GewekesTestCatchesAWrongTargetAndAChainThatStands) {
