@@ -80,3 +80,6 @@ def sample_reference(name, folder, *arguments, **options):
     assert summary["converged"]
     assert quantile_excess(expected, summary, draws) <= 1
     return expected, summary, draws
+
+
+FLAT = ["--model", "powerlaw", *settings("powerlaw.PhoIndex = 0", "powerlaw.norm = 1")]

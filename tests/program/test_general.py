@@ -59,23 +59,24 @@ def test_a_bright_misfit_does_not_stall(tmp_path):
     assert run["converged"] and run["draws"] <= 1000
 
 
-def test_components_that_swap_are_named_and_ordered(tmp_path):
-    model = [
-        "--model",
-        "po+gau+gau",
-        "--seed",
-        1,
-        *settings("gaussian.Sigma = 0.05", "gaussian_2.Sigma = 0.05"),
-    ]
+def simulate_two_lines(file, first, second, second_norm):
+    """Returns the options of the model."""
+    widths = settings("gaussian.Sigma = 0.05", "gaussian_2.Sigma = 0.05")
+    model = ["--model", "po+gau+gau", "--seed", 1, *widths]
     truth = settings(
         "po.PhoIndex = 2",
         "po.norm = 1e-4",
-        "gaussian.LineE = 5",
-        "gaussian_2.LineE = 2",
+        f"gaussian.LineE = {first}",
+        f"gaussian_2.LineE = {second}",
         "gaussian.norm = 2e-5",
-        "gaussian_2.norm = 1e-5",
+        f"gaussian_2.norm = {second_norm}",
     )
-    result("simulate", *model, *truth, "--out", tmp_path / "s.pi")
+    result("simulate", *model, *truth, "--out", file)
+    return model
+
+
+def test_components_that_swap_are_named_and_ordered(tmp_path):
+    model = simulate_two_lines(tmp_path / "s.pi", 5, 2, second_norm=1e-5)
     kernels, general = (
         result("sample", tmp_path / "s.pi", *model, "--sampler", name)
         for name in ("pcg", "general")
@@ -97,22 +98,7 @@ def test_the_table_of_components_is_current():
 
 
 def test_lines_with_overlapping_ranges_trade_places(tmp_path):
-    model = [
-        "--model",
-        "po+gau+gau",
-        "--seed",
-        1,
-        *settings("gaussian.Sigma = 0.05", "gaussian_2.Sigma = 0.05"),
-    ]
-    truth = settings(
-        "po.PhoIndex = 2",
-        "po.norm = 1e-4",
-        "gaussian.LineE = 4",
-        "gaussian_2.LineE = 3",
-        "gaussian.norm = 2e-5",
-        "gaussian_2.norm = 2e-5",
-    )
-    result("simulate", *model, *truth, "--out", tmp_path / "s.pi")
+    model = simulate_two_lines(tmp_path / "s.pi", 4, 3, second_norm=2e-5)
     priors = settings("gaussian.LineE ~ normal(3.5, 1)", "gaussian_2.LineE ~ normal(2.5, 1)")
     result(
         "sample",

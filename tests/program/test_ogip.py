@@ -5,7 +5,7 @@ import random
 
 import numpy as np
 import pytest
-from harness import refusal, result, run, settings
+from harness import FLAT, refusal, result, run
 from ogip_files import (
     AREA,
     BACKGROUND,
@@ -23,8 +23,6 @@ from ogip_files import (
     spectrum,
     table,
 )
-
-FLAT = ["--model", "powerlaw", *settings("powerlaw.PhoIndex = 0", "powerlaw.norm = 1")]
 
 
 def fold(file, *arguments):

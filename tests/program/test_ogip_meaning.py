@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from astropy.io import fits
-from harness import DATA, need_real_data, refusal, result, run, settings
+from harness import DATA, FLAT, need_real_data, refusal, result, run, settings
 from ogip_files import (
     AREA,
     BACKGROUND,
@@ -21,7 +21,6 @@ from ogip_files import (
     table,
 )
 
-FLAT = ["--model", "powerlaw", *settings("powerlaw.PhoIndex = 0", "powerlaw.norm = 1")]
 BAD = np.array([0, 1, 0, 0, 1, 0])
 BRIGHT = np.linspace(60000.3, 90000.1, 6)
 

@@ -5,6 +5,7 @@
 #include <ctime>
 
 #include "augspec/simulate.hpp"
+#include "kernels/cpu/cpu_backend.hpp"
 #include "src/run/cuda_module.hpp"
 #include "src/sample/sample.hpp"
 #include "tests/standin/machine.hpp"

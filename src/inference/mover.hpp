@@ -1,0 +1,42 @@
+// Makes one walker's moves. Those that follow gradients are in gradient_moves.cpp.
+#pragma once
+
+#include "src/inference/moves.hpp"
+
+namespace augspec {
+
+class Mover {
+ public:
+  Mover(Target& target, const Moves& moves, Walker& walker)
+      : target_(target), moves_(moves), walker_(walker), random_(walker.random) {}
+
+  /// Each move, as often as its rate says.
+  void sweep();
+
+ private:
+  void cycle(double share);
+  void make(std::size_t number);
+  void make_and_note(std::size_t number);
+
+  void jump();
+  void glide();
+  void run_langevin();
+  void slide();
+  void move_block(const BlockMove& block);
+  void trade();
+  void move_member(std::size_t swap);
+
+  void decide(double log_density, double log_correction);
+  void move_to_trial(double log_density, double misfit);
+  void attempt(double log_correction);
+  Vector random_walk(const Matrix& root);
+  double redraw(const std::optional<FittedDensity>& fitted, const Axes& axes, Vector& x);
+
+  Target& target_;
+  const Moves& moves_;
+  Walker& walker_;
+  Random& random_;
+  Vector trial_, before_;
+};
+
+}  // namespace augspec
