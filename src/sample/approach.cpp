@@ -22,6 +22,26 @@ void append_point(const Stage& from, int point, Stage& to) {
   to.log_likelihood.push_back(from.log_likelihood[point]);
 }
 
+/// Whether, in each parameter, the median of `a` lies well within the points of `b`.
+bool lies_among(const Cloud& a, const Cloud& b) {
+  constexpr double outer_share = 0.1;
+  std::vector<double> own(a.size());
+  for (int k = 0; k < a.dimension; ++k) {
+    for (int point = 0; point < a.size(); ++point) {
+      own[point] = a.at(point, k);
+    }
+    std::ranges::nth_element(own, own.begin() + a.size() / 2);
+    double below = 0;
+    for (int point = 0; point < b.size(); ++point) {
+      below += b.at(point, k) < own[a.size() / 2] ? 1.0 / b.size() : 0;
+    }
+    if (below < outer_share || below > 1 - outer_share) {
+      return false;
+    }
+  }
+  return true;
+}
+
 }  // namespace
 
 void Approaches::add(Approach approach) {
@@ -36,8 +56,10 @@ std::vector<const Approach*> Approaches::best() const {
     const Stage& top = all_.front().stages.back();
     const Stage& own = approach.stages.back();
     const double error = std::sqrt(top.variance + own.variance);
+    // A population that finds a mode late has too low an evidence, and yet ends in the right place.
     if (&own == &top ||
-        top.log_evidence - own.log_evidence < std::max(agreeing_errors * error, agreeing_gap)) {
+        top.log_evidence - own.log_evidence < std::max(agreeing_errors * error, agreeing_gap) ||
+        (lies_among(own.values, top.values) && lies_among(top.values, own.values))) {
       agreeing.push_back(&approach);
     }
   }

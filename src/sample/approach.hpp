@@ -19,7 +19,7 @@ class Approaches {
  public:
   void add(Approach approach);
 
-  /// Whether at least two have found the highest evidence.
+  /// Whether another has found the highest evidence too, or has ended in the same place.
   [[nodiscard]] bool agree() const { return best().size() > 1; }
   [[nodiscard]] bool wants_another() const;
   [[nodiscard]] int size() const { return static_cast<int>(all_.size()); }

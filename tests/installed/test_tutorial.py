@@ -24,6 +24,7 @@ def test_the_tutorial_runs_and_ends_as_it_says(tmp_path, monkeypatch):
         ["bash", "-ec", "".join(re.findall(r"```bash\n(.*?)```", text, re.S))], text=True
     )
     exec("".join(re.findall(r"```python\n(.*?)```", text, re.S)), {})
+    assert "not converged" not in printed
     assert printed.count("does not describe the counts") == 1
     poor, better = json.loads(
         subprocess.check_output(["augspec", "compare", "poor.nc", "better.nc", "--json"])

@@ -42,6 +42,17 @@ TEST(Populations, AreAddedUntilAnotherConfirmsTheBest) {
               testing::ElementsAre(-20, -20, -20.3, -20.3));
 }
 
+TEST(Populations, AgreeOnAPlaceWhateverTheirEvidence) {
+  const auto agree_at = [](double shift) {
+    Approaches approaches;
+    approaches.add({{{1, {1, {1, 2, 3, 4, 5}}, {}, {}, -20}}});
+    approaches.add({{{1, {1, {1 + shift, 2 + shift, 3 + shift, 4 + shift}}, {}, {}, -25}}});
+    return approaches.agree();
+  };
+  EXPECT_TRUE(agree_at(0.5));
+  EXPECT_FALSE(agree_at(4));
+}
+
 TEST(Populations, EndAtTheirCaps) {
   Approaches scattered;
   while (scattered.wants_another()) {

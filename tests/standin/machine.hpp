@@ -25,7 +25,6 @@ struct Machine {
   std::size_t waits = 0;  ///< Of the host.
   std::size_t bytes_up = 0, bytes_down = 0;
   std::size_t allocated = 0, most_allocated = 0;
-  double device_seconds = 0;  ///< The CPU time that went to standing in for the device.
 };
 
 Machine& machine();

@@ -1,6 +1,5 @@
 // Streams, events, graphs and launches. Work happens only when the host waits for it, and then only
 // as much as that wait requires, so a missing wait shows as a missing result.
-#include <ctime>
 #include <deque>
 #include <memory>
 #include <set>
@@ -31,12 +30,6 @@ struct CUgraphExec_st {
 namespace standin {
 namespace {
 
-double thread_seconds() {
-  timespec now = {};
-  clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
-  return static_cast<double>(now.tv_sec) + 1e-9 * static_cast<double>(now.tv_nsec);
-}
-
 struct Capture {
   cudaStream_t stream = nullptr;
   std::vector<Work> nodes;
@@ -52,9 +45,7 @@ void run_until(const CUevent_st& mark) {
     const Work work = std::move(mark.stream->queue.front());
     mark.stream->queue.pop_front();
     ++mark.stream->finished;
-    const double before = thread_seconds();
     work();
-    machine().device_seconds += thread_seconds() - before;
   }
 }
 
