@@ -1,5 +1,6 @@
 """Fits with many parameters or many modes, as command lines."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -34,14 +35,25 @@ def epic_spectrum(data: Path) -> Path:
     return min((data / "xmm-ngc7793").glob("*.p[ih]*"), key=lambda f: ("b" in f.stem, len(f.name)))
 
 
-def free_lines(spectrum: Path, count: int) -> list[object]:
+def spectrum_with_two_lines(data: Path, folder: Path) -> Path:
+    """8,400 counts through EPIC's response: an absorbed power law, and two weak lines."""
+    truth = ["wabs.nH=0.1", "powerlaw.PhoIndex=1.8", "powerlaw.norm=2.5e-4"]
+    for line, energy, width in (("gaussian_1", 6.4, 0.05), ("gaussian_2", 1.85, 0.03)):
+        truth += [f"{line}.LineE={energy}", f"{line}.Sigma={width}", f"{line}.norm=4e-6"]
+    model = ["--model=wabs*(powerlaw+gaussian+gaussian)", *(f"--set={rule}" for rule in truth)]
+    run("simulate", epic_spectrum(data), *model, "--out", folder / "lines.pi")
+    return folder / "lines.pi"
+
+
+def free_lines(spectrum: Path, count: int, in_a_row: bool = False) -> list[object]:
+    """Each may lie anywhere in the band or, `in_a_row`, in its own part of it."""
+    edges = np.linspace(0.6, 6.8, count + 1)
+    ranges = itertools.pairwise(edges) if in_a_row else [edges[[0, -1]]] * count
     priors = for_each(
-        "gaussian",
-        count,
-        "LineE ~ uniform(0.6, 6.8)",
-        "Sigma ~ uniform(0.01, 0.3)",
-        "norm ~ loguniform(1e-8, 1e-3)",
+        "gaussian", count, "Sigma ~ uniform(0.01, 0.3)", "norm ~ loguniform(1e-8, 1e-3)"
     )
+    for k, (lo, hi) in enumerate(ranges):
+        priors.append(f"--set=gaussian_{k + 1}.LineE ~ uniform({lo:g}, {hi:g})")
     return [
         spectrum,
         "--band=0.5:7",

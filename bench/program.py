@@ -25,11 +25,15 @@ def run(*arguments: object, seed: int = 1) -> tuple[dict[str, Any], float, float
     return json.loads(text), time.perf_counter() - start, usage.ru_maxrss / 1e3
 
 
+def cpu_seconds_so_far() -> float:
+    """Of all the finished commands, with their threads and workers."""
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+
 def run_for_cpu_seconds(*arguments: object, seed: int = 1) -> tuple[dict[str, Any], float]:
-    """The JSON result, and the time of all the command's threads and workers."""
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    before = cpu_seconds_so_far()
     found = run(*arguments, seed=seed)[0]
-    return found, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+    return found, cpu_seconds_so_far() - before
 
 
 def least_ess(summary: dict[str, Any]) -> float:

@@ -2,7 +2,7 @@
 # program.hpp, which defines AUGSPEC_FAMILY and includes the template.
 function(augspec_family_sources list template)
   cmake_path(GET template FILENAME name)
-  foreach(family ModelStep LikelihoodStep ChainStep AugmentationStep LineStep ModeStep)
+  foreach(family ModelStep GradientStep LikelihoodStep ChainStep AugmentationStep LineStep ModeStep)
     set(source ${CMAKE_CURRENT_BINARY_DIR}/${family}_${name})
     file(CONFIGURE OUTPUT ${source} CONTENT
       "#define AUGSPEC_FAMILY ${family}\n#include \"${template}\"\n")

@@ -77,6 +77,15 @@ AUGSPEC_INLINE V clamp(V x, V lo, V hi) {
   return min(max(x, lo), hi);
 }
 
+/// Calls `body(k)` for k = 0 ... N - 1, unrolled so that arrays indexed by k stay in registers.
+template <int N, class Body>
+AUGSPEC_INLINE void unrolled(const Body& body) {
+  if constexpr (N > 0) {
+    unrolled<N - 1>(body);
+    body(N - 1);
+  }
+}
+
 /// How a value type meets memory. Vector types specialise it.
 template <class V>
 struct Lanes {

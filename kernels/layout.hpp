@@ -157,6 +157,9 @@ void for_each_array(Unit<T>& unit, const Setup& setup, Visit&& visit) {
   ModeFinderArrays& finder = unit;
   zeroed(setup.maximises ? NewtonSpace::entries(n.parameters) : 0, finder.newton);
   zeroed(setup.maximises ? 1 : 0, finder.remaining_gain);
+
+  GradientArrays& slopes = unit;
+  zeroed(setup.augmented ? n.parameters + 1 : 0, slopes.gradient);
 }
 
 /// Calls `visit(field, entries)` for the array of that name.

@@ -11,6 +11,7 @@
 #include "kernels/steps/background.hpp"
 #include "kernels/steps/deblur.hpp"
 #include "kernels/steps/fold.hpp"
+#include "kernels/steps/gradient.hpp"
 #include "kernels/steps/line_energies.hpp"
 #include "kernels/steps/line_scan.hpp"
 #include "kernels/steps/markov_field.hpp"
@@ -26,6 +27,7 @@ namespace augspec::kernels {
 
 // The back ends compile each family of steps apart.
 using ModelStep = std::variant<EvaluateTerms>;
+using GradientStep = std::variant<Differentiate>;
 using LikelihoodStep =
     std::variant<Decode, LoadArguments, Normalise, SumTerms, Fold, RescueUnderflow, FitRates,
                  LogLikelihood, CheckReducedFold, AdoptSpare>;
@@ -37,8 +39,8 @@ using AugmentationStep =
 using LineStep = std::variant<LineEnergies, UpdateLines, BeginScan, WeighPositions, ChoosePosition>;
 using ModeStep = std::variant<Stencil, Ladder, NewtonLine, TakeBest, NoteObjective, AddDraw,
                               AverageDraws, GatherContinuum, UpdateField>;
-using Step =
-    std::variant<ModelStep, LikelihoodStep, ChainStep, AugmentationStep, LineStep, ModeStep>;
+using Step = std::variant<ModelStep, GradientStep, LikelihoodStep, ChainStep, AugmentationStep,
+                          LineStep, ModeStep>;
 
 /// Calls `visitor` with the step itself.
 template <class Visitor>

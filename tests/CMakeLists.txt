@@ -9,7 +9,7 @@ target_link_libraries(augspec_test_support PUBLIC
 # The step suite. Each program that links it supplies its own list of back ends.
 add_library(augspec_step_suite OBJECT)
 augspec_sources(augspec_step_suite steps)
-target_link_libraries(augspec_step_suite PUBLIC augspec_test_support)
+target_link_libraries(augspec_step_suite PUBLIC augspec_test_support PRIVATE Eigen3::Eigen)
 
 add_executable(augspec_tests)
 augspec_sources(augspec_tests kernels src)

@@ -95,10 +95,10 @@ HWY_ATTR HWY_FLATTEN double logarithms(const double* values, const double* weigh
   return total;
 }
 
-template <class Line>
+template <class Line, class T>
 HWY_ATTR HWY_FLATTEN void line_photons(const double* arguments, const double* edges, double* values,
                                        int size) {
-  using V = Twins<double>;
+  using V = Twins<T>;
   constexpr int lanes = Lanes<V>::count;
   Arguments<V> p = {};
   for (int k = 0; k < Line::info.argument_count(); ++k) {
@@ -123,10 +123,18 @@ HWY_ATTR HWY_FLATTEN void line_photons(const double* arguments, const double* ed
                         zero,
                         zero};
     const Scaled<V> x = Line::evaluate(p, bin, &zero);
+    const V least(is_single<V> ? -80 : -700);
     Lanes<V>::store(&own[0],
-                    where(x.exponent > -700.0, x.factor * exp(max(x.exponent, V(-700))), zero));
+                    where(x.exponent > least, x.factor * exp(max(x.exponent, least)), zero));
     std::copy_n(&own[0], std::min(lanes, size - first), values + first);
   }
+}
+
+template <class Line>
+void photons_of(const double* arguments, const double* edges, double* values, int size,
+                bool in_float) {
+  (in_float ? line_photons<Line, float> : line_photons<Line, double>)(arguments, edges, values,
+                                                                      size);
 }
 
 static_assert(column_block % Lanes<Pack<double>>::count == 0 && column_bundle == 4);
@@ -241,11 +249,11 @@ double sum_of_logs(std::span<const double> values, const double* weights) {
 }
 
 void evaluate_normal_line(int type, std::span<const double> arguments, const double* edges,
-                          std::span<double> values) {
+                          std::span<double> values, bool in_float) {
   Components::visit(type, [&]<class C>(C) {
     if constexpr (C::info.is_normal) {
-      const auto version = AUGSPEC_DISPATCH(best_instruction_set(), line_photons<C>);
-      version(arguments.data(), edges, values.data(), static_cast<int>(values.size()));
+      const auto version = AUGSPEC_DISPATCH(best_instruction_set(), photons_of<C>);
+      version(arguments.data(), edges, values.data(), static_cast<int>(values.size()), in_float);
     }
   });
 }

@@ -22,9 +22,9 @@ void exponentiate(std::span<double> values);
 double sum_of_logs(std::span<const double> values, const double* weights);
 
 /// The photons of a component whose profile is normal, in the bins from `edges` on. `type` is its
-/// place among `Components`.
+/// place among `Components`. With `in_float` they are good to four digits.
 void evaluate_normal_line(int type, std::span<const double> arguments, const double* edges,
-                          std::span<double> values);
+                          std::span<double> values, bool in_float);
 
 /// A response's columns, in bundles that share their runs of rows. A run starts and ends at a
 /// multiple of `column_block`, and its entries are [block of rows][column][row].

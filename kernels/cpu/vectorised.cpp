@@ -57,6 +57,8 @@ void run_family(const AUGSPEC_FAMILY& family, const AnyUnit& any_unit, Moment mo
       [&]<class S, class T>(const S& step, const Unit<T>& unit) {
         if constexpr (S::grouped) {
           sweep_lanes<std::type_identity_t, S, Core>(step, unit, moment);
+        } else if constexpr (std::is_same_v<S, Differentiate> && std::is_same_v<T, double>) {
+          run_scalar(family, any_unit, moment);  // it is seldom used, and slow to compile
         } else {
           run_packed<S, UnitFor<S, T>>(step, unit, moment);
         }

@@ -1,20 +1,9 @@
 // Folding: from the expected counts by energy bin to those by channel.
 #pragma once
 
-#include <utility>
-
 #include "kernels/steps/team.hpp"
 
 namespace augspec::kernels {
-
-/// Calls `body(k)` for k = 0 ... N - 1, unrolled so that arrays indexed by k stay in registers.
-template <int N, class Body>
-AUGSPEC_INLINE void unrolled(const Body& body) {
-  if constexpr (N > 0) {
-    unrolled<N - 1>(body);
-    body(N - 1);
-  }
-}
 
 /// source = matrix x flux. The lanes share one pass over the matrix.
 struct Fold : OnBins {

@@ -118,13 +118,18 @@ struct ModeFinderArrays {
   Field<double> remaining_gain;  ///< In the objective, by the last Newton step that only measured.
 };
 
+struct GradientArrays {
+  Field<double> gradient;  ///< Of the log-likelihood by each parameter's value, and a spare entry.
+};
+
 /// All that the steps on parameters need. It is the same in both working precisions.
 struct Core : Structure<View>,
               MetropolisArrays,
               TermArrays,
               ScanArrays,
               MarkovFieldArrays,
-              ModeFinderArrays {
+              ModeFinderArrays,
+              GradientArrays {
   std::uint64_t key = 0;
   int first_chain = 0;
   int lanes = 0;

@@ -2,7 +2,6 @@
 
 #include <dlfcn.h>
 
-#include <algorithm>
 #include <vector>
 
 namespace augspec {
@@ -22,18 +21,6 @@ std::vector<std::filesystem::path> module_folders() {
   // In a wheel that carries its libraries, the program lies beside the package.
   return {program_folder() / "../lib/augspec", program_folder() / "../../../../lib/augspec"};
 #endif
-}
-
-/// Loads cuSPARSE from NVIDIA's pip package in the module's environment, if it is there. The
-/// module's need of it is then met.
-bool load_packaged_cusparse(const std::filesystem::path& module) {
-  std::error_code ignored;
-  return std::ranges::any_of(
-      std::filesystem::directory_iterator(module.parent_path() / "..", ignored),
-      [](const std::filesystem::directory_entry& entry) {
-        const auto library = entry.path() / "site-packages/nvidia/cu13/lib/libcusparse.so.12";
-        return dlopen(library.c_str(), RTLD_NOW | RTLD_LOCAL) != nullptr;
-      });
 }
 
 }  // namespace
@@ -61,21 +48,10 @@ ModuleEntry load_module(const std::string& name, const char* function) {
             std::string("augspec was built without ") + (is_mpi ? "MPI" : "the CUDA toolkit")};
   }
   // Open MPI's own plug-ins look for its symbols among the global ones.
-  const auto open = [&]() -> ModuleEntry {
-    void* module = dlopen(file.c_str(), RTLD_NOW | (is_mpi ? RTLD_GLOBAL : RTLD_LOCAL));
-    void* address = module == nullptr ? nullptr : dlsym(module, function);
-    return {address, address != nullptr
-                         ? ""
-                         : "its " + name + " module cannot be loaded (" + dlerror() + ")"};
-  };
-  ModuleEntry entry = open();
-  if (entry.why_not.find("libcusparse") != std::string::npos) {
-    if (load_packaged_cusparse(file)) {
-      return open();
-    }
-    entry.why_not += "; pip install 'augspec[cuda]' brings that library";
-  }
-  return entry;
+  void* module = dlopen(file.c_str(), RTLD_NOW | (is_mpi ? RTLD_GLOBAL : RTLD_LOCAL));
+  void* address = module == nullptr ? nullptr : dlsym(module, function);
+  return {address,
+          address != nullptr ? "" : "its " + name + " module cannot be loaded (" + dlerror() + ")"};
 }
 
 }  // namespace augspec

@@ -3,6 +3,8 @@
 #include <algorithm>
 
 #include "src/fit/iteration.hpp"
+#include "src/general/general.hpp"
+#include "src/problem/problem_data.hpp"
 
 namespace augspec {
 namespace {
@@ -52,6 +54,15 @@ class Climber {
     note(0);
   }
 
+  /// AECM's first iteration, where it has several starts: a direct CM-step for all the parameters,
+  /// by their gradients. Only the best start goes on.
+  Task score(const Problem& problem, const Starts& starts) {
+    const Starts best = {highest_summit(problem, starts)};
+    co_await start(best);
+    ++fit_.iterations;
+    has_scored_ = true;
+  }
+
   Task iterate() {
     session_.state().control->period = schedule_.period();
     co_await session_.run(iteration_, schedule_.period());
@@ -98,8 +109,9 @@ class Climber {
   /// the steps are summed as a geometric series; nor a start that is still catching up.
   [[nodiscard]] double still_to_come() const {
     const double ratio = std::clamp(gain(0) / std::max(gain(1), 1e-300), 0.0, 0.9999);
-    return std::max(session_.tables().continuum_nodes > 0 ? gain(0) / (1 - ratio)
-                                                          : std::max(gain(0), gain(1) * 1e-3),
+    return std::max(session_.tables().continuum_nodes > 0
+                        ? gain(0) / (1 - ratio)
+                        : std::max(gain(0), has_scored_ ? 0 : gain(1) * 1e-3),
                     fit_.iterations < 40 ? rival_gain_ * 1e-5 : 0);
   }
 
@@ -119,7 +131,7 @@ class Climber {
 
   Session& session_;
   Fit& fit_;
-  bool monte_carlo_;
+  bool monte_carlo_, has_scored_ = false;
   double tolerance_;
   kernels::Program iteration_, measure_;
   DrawSchedule schedule_;
@@ -145,11 +157,20 @@ std::vector<double> get_group(const Session& session, int group) {
   return values;
 }
 
+int climbing_groups(const Problem& problem, const Starts& starts) {
+  // A narrow line's position has no gradient, so each start needs AECM's scan.
+  const bool can_score = std::ranges::none_of(problem.data().tables.scans, &kernels::Scan::narrow);
+  return can_score ? 1 : static_cast<int>(starts.size());
+}
+
 Task climb(Session& session, const Problem& problem, const Starts& starts, const Engine* reporter,
            Fit& fit) {
   Climber climber(session, problem, fit);
   co_await climber.start(starts);
   try {
+    if (std::ssize(starts) > climbing_groups(problem, starts)) {
+      co_await climber.score(problem, starts);
+    }
     while (!fit.converged && !climber.stalled() && fit.iterations < fit.options.max_iterations) {
       co_await climber.iterate();
       co_await climber.judge();

@@ -12,7 +12,11 @@ using Starts = std::vector<std::vector<double>>;
 void set_group(const Session& session, int group, std::span<const double> values);
 std::vector<double> get_group(const Session& session, int group);
 
-/// Climbs from each start in a group of its own, and fills in the highest mode and the way to it.
+/// The groups of lanes that `climb` needs: one for each start, or one in all where gradients can
+/// choose among the starts.
+int climbing_groups(const Problem& problem, const Starts& starts);
+
+/// Fills in the highest mode that the starts lead to, and the way to it.
 Task climb(Session& session, const Problem& problem, const Starts& starts, const Engine* reporter,
            Fit& fit);
 

@@ -102,7 +102,7 @@ void fit_with_kernels(const Engine& engine, std::span<const Source> sources,
   engine.run_phase(
       Phase::climb, sources, failures,
       [&](kernels::Setup& setup, std::size_t k) {
-        set_up_fit(setup, static_cast<int>(starts[k].size()));
+        set_up_fit(setup, climbing_groups(sources[k].problem, starts[k]));
       },
       [&](Session& session, std::size_t k) {
         return climb(session, sources[k].problem, starts[k],

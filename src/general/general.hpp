@@ -25,6 +25,10 @@ void sample_generally(const Engine& engine, const Source& source, const SampleOp
 void fit_generally(const Engine& engine, const Source& source, std::span<const double> start,
                    Fit& fit);
 
+/// The highest of the summits to which scoring climbs from these starts, as parameter values.
+std::vector<double> highest_summit(const Problem& problem,
+                                   std::span<const std::vector<double>> starts);
+
 /// How many of the last free parameters keep their prior, as the area's do under `pragmatic`.
 int cut_parameters(const Problem& problem);
 

@@ -1,5 +1,7 @@
 // The posterior mode on the general path: a search as for sampling, then scoring within the priors'
 // bounds.
+#include <tbb/parallel_for.h>
+
 #include <algorithm>
 
 #include "src/general/general.hpp"
@@ -95,9 +97,10 @@ std::vector<Vector> find_fit_starts(const Engine& engine, const Source& source,
   }
   const int cut = cut_parameters(source.problem);
   std::vector<Vector> starts;
-  for (const FoundMode& mode : find_target_modes(
-           CutTarget(target, cut), Random(source_key(engine.seed(), source.id, Phase::general)),
-           [&] { engine.check_interrupt(); })) {
+  const ModeSearch search = search_for_modes(
+      CutTarget(target, cut), Random(source_key(engine.seed(), source.id, Phase::general)),
+      [&] { engine.check_interrupt(); });
+  for (const FoundMode& mode : search.modes) {
     Vector x = Vector::Zero(target.dimension());
     x.head(x.size() - cut) = mode.summit.x;
     starts.emplace_back(fixed.array().isNaN().select(target.values_at(x), fixed));
@@ -142,6 +145,30 @@ void add_standard_errors(FitSurface& surface, const Summit& summit, bool is_smoo
 }
 
 }  // namespace
+
+std::vector<double> highest_summit(const Problem& problem,
+                                   std::span<const std::vector<double>> starts) {
+  // Starts that end this near to the highest have found the same mode, or one as good.
+  constexpr double tolerance = 1e-3;
+  Likelihood likelihood(problem, Rates::profiled, Likeness::none);
+  std::vector<Summit> summits(starts.size());
+  const auto climb = [](FitSurface surface, const Vector& place, double within) {
+    ScoringOptions options = surface.bounds();
+    options.tolerance = within;
+    return score_upward(std::ref(surface), place, options);
+  };
+  const FitSurface surface(likelihood, 0);
+  tbb::parallel_for(std::size_t{0}, starts.size(), [&](std::size_t k) {
+    Likelihood own = likelihood;
+    summits[k] =
+        climb({own, 0},
+              surface.place_of(Eigen::Map<const Vector>(starts[k].data(), std::ssize(starts[k]))),
+              tolerance);
+  });
+  const Vector values = surface.values_at(
+      climb(surface, std::ranges::max(summits, {}, &Summit::height).x, 0.1 * fit_tolerance).x);
+  return {values.begin(), values.end()};
+}
 
 void fit_generally(const Engine& engine, const Source& source, std::span<const double> start,
                    Fit& fit) {

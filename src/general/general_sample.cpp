@@ -6,6 +6,7 @@
 
 #include "src/derived/fluxes.hpp"
 #include "src/general/general.hpp"
+#include "src/general/lane_target.hpp"
 #include "src/inference/bridge.hpp"
 #include "src/inference/cut_target.hpp"
 #include "src/summary/convergence.hpp"
@@ -22,6 +23,9 @@ constexpr double most_draws_per_effective = 100;
 /// Chains that fall short by more than this factor are tuned on and started again, a few times.
 constexpr double shortfall_for_retuning = 2.5;
 constexpr int most_retunings = 4;
+/// The warm-up's autocorrelation time is the worst of many noisy ones, from before the last tuning.
+/// So the chains' first length counts on this share of it, and on no more than the second.
+constexpr double believed_share = 0.8, longest_believed_time = 4;
 /// Split R-hat needs chains of at least this many autocorrelation times.
 constexpr double shortest_chain = 60;
 
@@ -49,6 +53,11 @@ class GeneralRun {
     sampler.warm_up();
     posterior_.chains =
         options_.chooses_chains ? general_chains * (sampler.was_capped() ? 2 : 1) : options_.chains;
+    if (suits_lockstep(sampler)) {
+      sampler.keep_in_lockstep(
+          std::make_unique<LaneTarget>(problem_, engine_.backend(), kernels::Precision::single));
+      posterior_.device = engine_.backend().device();
+    }
     start_chains(sampler);
     posterior_.seconds.warmup += clock.seconds();
     const Stopwatch sampling;
@@ -74,6 +83,15 @@ class GeneralRun {
     }
   }
 
+  /// A CPU's lanes pay once the chains fill them, unless a likeness is quicker still, or there are
+  /// lines, which the graph evaluates in their own bins alone.
+  [[nodiscard]] bool suits_lockstep(const GeneralSampler& sampler) const {
+    return problem_.data().beyond_kernels.empty() &&
+           (!engine_.backend().concurrent() ||
+            (posterior_.chains >= kernels::tile_lanes && sampler.moves().excursion == 0 &&
+             sampler.moves().relocations.empty()));
+  }
+
   void start_chains(GeneralSampler& sampler) const {
     // Chains that share a start must forget it.
     const bool share_starts = std::cmp_greater(posterior_.chains, sampler.last_round().size());
@@ -84,11 +102,12 @@ class GeneralRun {
   }
 
   void run_chains(GeneralSampler& sampler) {
-    const double most =
-        std::max(most_draws_per_effective * options_.ess / posterior_.chains, 10 * shortest_chain);
-    const double first = std::min(std::min(sampler.autocorrelation(), 4.0) *
-                                      std::max(options_.ess / posterior_.chains, shortest_chain),
-                                  most);
+    const auto most = static_cast<int>(
+        std::max(most_draws_per_effective * options_.ess / posterior_.chains, 10 * shortest_chain));
+    const double first = std::min<double>(
+        std::clamp(believed_share * sampler.autocorrelation(), 1.0, longest_believed_time) *
+            std::max(options_.ess / posterior_.chains, shortest_chain),
+        most);
     const int least =
         (options_.least_draws * options_.chains + posterior_.chains - 1) / posterior_.chains;
     const int first_draws = options_.draws.value_or(std::max(static_cast<int>(first), least));
@@ -101,12 +120,11 @@ class GeneralRun {
       if (options_.draws || posterior_.converged || done >= most) {
         return;
       }
-      wanted =
-          static_cast<int>(std::ceil(std::min(done * std::clamp(1.1 * shortfall, 1.2, 3.0), most)));
+      wanted = std::min(next_length(done, shortfall), most);
       if (shortfall > shortfall_for_retuning && retunings++ < most_retunings && cut_ == 0) {
         sampler.retune_on_chains();
         start_chains(sampler);
-        wanted = first_draws << (retunings - 1);
+        wanted = std::max(std::min(first_draws << (retunings - 1), most), least);
         done = 0;
       }
     }
@@ -155,12 +173,6 @@ class GeneralRun {
     posterior_.log_evidence = estimate.log_evidence;
     posterior_.log_evidence_error = estimate.error;
     posterior_.pareto_k = estimate.pareto_k;
-    if (estimate.pareto_k > untrusted_pareto_k) {
-      posterior_.warnings.push_back(
-          fmt::format("the weights behind the evidence have Pareto's k = {:.2f}, above {}, so its "
-                      "error may be too small; compare several seeds, or raise --ess.",
-                      estimate.pareto_k, untrusted_pareto_k));
-    }
   }
 
   void keep_statistics(const GeneralSampler& sampler) {
@@ -174,11 +186,15 @@ class GeneralRun {
         posterior_.accepted.push_back(step.moved ? 1 : 0);
       }
     }
+    if (!sampler.populations_agree()) {
+      doubt_the_modes(posterior_, "of two independent populations, only one found the best mode");
+    }
     if (sampler.was_capped()) {
       posterior_.warnings.emplace_back(
           "the warm-up reached its cap before its walkers agreed, so a mode may be missed; compare "
           "several seeds.");
     }
+    judge_evidence(posterior_, true);
     posterior_.warmup = sampler.warmup_iterations();
     posterior_.external_calls += target_.likelihood().external_calls();
   }

@@ -26,16 +26,8 @@ void solve_by_path(std::span<std::exception_ptr> failures,
                    const std::function<bool(std::size_t)>& general,
                    const std::function<void(std::span<std::exception_ptr>)>& with_kernels,
                    const std::function<void(std::size_t, bool general)>& finish) {
-  const std::exception_ptr elsewhere = std::make_exception_ptr(Interrupted());
-  std::vector<std::exception_ptr> own(failures.size(), elsewhere);
-  for_each_source(failures, [&](std::size_t k) { own[k] = general(k) ? elsewhere : nullptr; });
-  if (std::ranges::count(own, std::exception_ptr()) > 0) {
-    with_kernels(own);
-  }
-  for (std::size_t k = 0; k < own.size(); ++k) {
-    failures[k] = own[k] == elsewhere ? failures[k] : own[k];
-  }
-  for_each_source(failures, [&](std::size_t k) { finish(k, own[k] == elsewhere); });
+  for_some_sources(failures, std::not_fn(general), with_kernels);
+  for_each_source(failures, [&](std::size_t k) { finish(k, general(k)); });
 }
 
 int cut_parameters(const Problem& problem) {

@@ -124,7 +124,8 @@ void GraphBuilder::prepare(ModelGraph::Node& node, const Formula::Edges& edges) 
     node.evaluate = kernel_leaf(
         component->type, use,
         component->table ? component->table->slice(ranges, {edges->front(), edges->back()})
-                         : built_in_lookup(model_, *component));
+                         : built_in_lookup(model_, *component),
+        originals_ > 0);
     return;
   }
   Formula::Evaluator evaluator = node.formula->prepare(use);

@@ -27,8 +27,8 @@ class GraphBuilder {
   int formula(const SharedFormula& formula, const std::vector<int>& slots,
               const Formula::Edges& edges, int operand = -1);
   int product(int a, int b);
-  /// From here on, a slow node's emulator learns from the like node that was built before, on its
-  /// finer grid, and so needs no calls of its own.
+  /// New nodes from here on serve only a likeness. A slow one's emulator learns from the like node
+  /// that was built before, on its finer grid, and so needs no calls of its own.
   void begin_stand_ins() { originals_ = static_cast<int>(graph_.nodes_.size()); }
 
  private:

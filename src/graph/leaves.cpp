@@ -5,22 +5,22 @@
 
 #include "kernels/components/all.hpp"
 #include "kernels/cpu/host_loops.hpp"
-#include "src/graph/dual.hpp"
+#include "kernels/dual.hpp"
 #include "src/model/bins.hpp"
 
 namespace augspec {
 namespace {
 
-// A difference's step, as a share of the value: near the root of the formula's precision.
-constexpr double step_in_double = 1e-7;
-constexpr double step_in_float = 3e-4;
+/// How many standard deviations of a Gaussian line are evaluated. 2e-9 of it lies beyond the first
+/// and, in a likeness, 6e-5 beyond the second.
+constexpr double exact_line_reach = 6, rough_line_reach = 4;
 
 /// A kernel's formula over all the bins that it can reach.
 template <class C>
 class KernelLeaf {
  public:
-  KernelLeaf(int type, const Formula::Use& use, kernels::Lookup lookup)
-      : type_(type), lookup_(std::move(lookup)) {
+  KernelLeaf(int type, const Formula::Use& use, kernels::Lookup lookup, bool is_rough)
+      : type_(type), is_rough_(is_rough), lookup_(std::move(lookup)) {
     kernels::Arguments<double> fixed = {.lookup = lookup_ ? lookup_->data() : nullptr};
     for (int k = 0; k < count; ++k) {
       fixed.value[k] = use.ranges[k].lo == use.ranges[k].hi ? use.ranges[k].lo : NAN;
@@ -43,7 +43,7 @@ class KernelLeaf {
     reach(p, value);
     const bool has_slopes = !slopes.empty() && std::ranges::count(varies_, true) > 0;
     if (C::info.is_normal && !has_slopes) {
-      kernels::evaluate_normal_line(type_, p, &(*edges_)[value.first], value.values);
+      kernels::evaluate_normal_line(type_, p, &(*edges_)[value.first], value.values, is_rough_);
       return;
     }
     exponents_.resize(value.values.size());
@@ -55,7 +55,7 @@ class KernelLeaf {
       slopes = {};
     } else {
       std::ranges::for_each(slopes, [&](Patch& slope) { slope.span(value.first, value.end()); });
-      for_each_bin<kernels::Dual<count>>(p, value, [&](int j, const auto& x) {
+      for_each_bin<kernels::Dual<double, count>>(p, value, [&](int j, const auto& x) {
         value.values[j] = x.factor.value;
         exponents_[j] = x.exponent.value;
         for (int k = 0; k < count; ++k) {
@@ -84,7 +84,8 @@ class KernelLeaf {
     const int bins = static_cast<int>(e.size()) - 1;
     if constexpr (is_narrow) {
       const double stretch = count > 2 ? 1 + p[2] : 1;
-      const double half = (count > 1 ? kernels::line_reach * p[1] : 0) + 1e-12 * p[0];
+      const double half =
+          (count > 1 ? (is_rough_ ? rough_line_reach : exact_line_reach) * p[1] : 0) + 1e-12 * p[0];
       const auto edge_after = [&](double energy) {
         return static_cast<int>(std::ranges::lower_bound(e, energy / stretch) - e.begin());
       };
@@ -117,6 +118,7 @@ class KernelLeaf {
   }
 
   int type_;
+  bool is_rough_;
   kernels::Lookup lookup_;
   Formula::Edges edges_;
   std::shared_ptr<const Constants> constants_;
@@ -139,13 +141,13 @@ Leaf table_leaf(kernels::TableUse kind, const Formula::Use& use, const kernels::
 
 }  // namespace
 
-Leaf kernel_leaf(int type, const Formula::Use& use, const kernels::Lookup& lookup) {
+Leaf kernel_leaf(int type, const Formula::Use& use, const kernels::Lookup& lookup, bool is_rough) {
   Leaf leaf;
   kernels::Components::visit(type, [&]<class C>(C) {
     if constexpr (kernels::IsTable<C>) {
       leaf = table_leaf(C::use, use, lookup);
     } else if constexpr (!std::is_same_v<C, kernels::Free>) {
-      leaf = KernelLeaf<C>(type, use, lookup);
+      leaf = KernelLeaf<C>(type, use, lookup, is_rough);
     }
   });
   return leaf;
@@ -155,7 +157,8 @@ Differences::Differences(Formula::Evaluator evaluator, const Formula::Use& use,
                          const Formula* formula)
     : evaluator_(std::move(evaluator)),
       ranges_(use.ranges.begin(), use.ranges.end()),
-      relative_step_(formula == nullptr || formula->built_in ? step_in_double : step_in_float),
+      relative_step_(formula == nullptr || formula->built_in ? kernels::difference_step<double>
+                                                             : kernels::difference_step<float>),
       stepwise_argument_(formula == nullptr ? -1 : formula->stepwise_argument),
       finest_bin_(use.edges->back() / use.edges->end()[-2] - 1) {}
 

@@ -11,8 +11,8 @@ namespace augspec {
 using Leaf = std::function<void(Formula::Arguments, Patch& value, std::span<Patch> slopes)>;
 
 /// Of the component at this place in `kernels::Components`. A table's derivatives are differences,
-/// and any other's come from its formula.
-Leaf kernel_leaf(int type, const Formula::Use& use, const kernels::Lookup& lookup);
+/// and any other's come from its formula. A leaf that only serves a likeness `is_rough`.
+Leaf kernel_leaf(int type, const Formula::Use& use, const kernels::Lookup& lookup, bool is_rough);
 
 /// Takes differences of a formula that the host evaluates.
 class Differences {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <set>
 #include <utility>
 
 namespace augspec {
@@ -326,6 +327,16 @@ int ModelGraph::repeated_work() const {
 
 bool ModelGraph::is_slow() const {
   return std::ranges::any_of(nodes_, [](const Node& node) { return node.memory != nullptr; });
+}
+
+std::vector<int> ModelGraph::slow_slots() const {
+  std::set<int> slots;
+  for (const Node& node : nodes_) {
+    if (node.memory) {
+      slots.insert(node.slots.begin(), node.slots.end());
+    }
+  }
+  return {slots.begin(), slots.end()};
 }
 
 void ModelGraph::learn(std::span<const std::vector<double>> points, bool coarse) {

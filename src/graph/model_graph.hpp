@@ -64,6 +64,8 @@ class ModelGraph {
   [[nodiscard]] int repeated_work() const;
   /// Whether a slow component has a free parameter.
   [[nodiscard]] bool is_slow() const;
+  /// Those that can vary beneath the slow components, rising.
+  [[nodiscard]] std::vector<int> slow_slots() const;
   /// Fits the emulators to the true values at these points, which have a value for every slot.
   /// With `coarse`, stand-ins get one in place of their originals.
   void learn(std::span<const std::vector<double>> points, bool coarse);

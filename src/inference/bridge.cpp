@@ -63,7 +63,8 @@ std::vector<Candidate> fit_candidates(const GeneralSampler& sampler, Random& ran
                           ordered});
   };
   candidates.push_back({{sampler.moves().proposal.modes,
-                         fit_all_axes(training, densities, sampler.moves().slide.ridge, random),
+                         fit_all_axes(training, densities, sampler.moves().slide.ridge,
+                                      sampler.moves().information, random),
                          1 - share_of_modes}});
   for (const Block& block : layout.blocks) {
     if (block.is_narrow) {

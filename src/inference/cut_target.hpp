@@ -38,9 +38,7 @@ class CutTarget : public Target {
     return whole_->is_stepped(block, joined(x));
   }
 
-  double trade(const Axes& a, const Axes& b, Vector& x) const override {
-    return whole_->trade(a, b, x);
-  }
+  double trade(const Rivals& rivals, Vector& x) const override { return whole_->trade(rivals, x); }
 
   [[nodiscard]] bool is_slow() const override { return whole_->is_slow(); }
   [[nodiscard]] bool has_likeness() const override { return whole_->has_likeness(); }

@@ -23,6 +23,8 @@ constexpr double negligible_log = 37;
 constexpr int most_fitted_parts = 24;
 /// Past this many axes the draws never support a second part.
 constexpr int most_axes_for_parts = 24;
+/// Draws that seldom pass between modes have a small effective size, and yet many parts to show.
+constexpr double most_local_autocorrelation = 4;
 constexpr int mixture_iterations = 16;
 constexpr double most_fitted_points = 4000;
 constexpr std::size_t most_given_axes = 16;
@@ -44,8 +46,6 @@ Axes closest_axes(const TrainingDraws& training, const Axes& axes, Axes candidat
 StudentMixture fit_student_mixture(const Matrix& points, std::span<const double> log_densities,
                                    double effective_size, Random& random) {
   const auto n = static_cast<int>(points.rows());
-  // Draws that seldom pass between modes have a small effective size, and yet many parts to show.
-  constexpr double most_local_autocorrelation = 4;
   effective_size = std::max(effective_size,
                             n > most_axes_for_parts
                                 ? 0
@@ -210,6 +210,38 @@ TrainingDraws::TrainingDraws(Matrix draws, double size, std::vector<double> dens
   correlation = inverse_sd.asDiagonal() * covariance * inverse_sd.asDiagonal();
 }
 
+double TrainingDraws::flattery(double complexity) const {
+  return complexity /
+         std::max(effective_size, static_cast<double>(x.cols()) / most_local_autocorrelation);
+}
+
+ShrunkenCovariance::ShrunkenCovariance(const TrainingDraws& training, const Matrix& information) {
+  // The information is a safe one, which errs on the high side by up to this factor.
+  constexpr double most_scale = 2;
+  const Matrix root = cholesky(information);
+  const Matrix own = covariance_of(training.x);
+  Matrix whitened = multiply(root.transpose(), multiply(own, root));
+  Vector variances = whitened.diagonal();
+  std::sort(variances.begin(), variances.end());
+  const double scale = std::clamp(variances[variances.size() / 2], 1.0, most_scale);
+  whitened.diagonal().array() -= scale;
+  const auto n = static_cast<double>(own.rows());
+  const double noise = scale * scale * n * (n + 1) / training.effective_size;
+  trust = std::clamp(1 - noise / whitened.squaredNorm(), 0.0,
+                     training.effective_size / (training.effective_size + n));
+  covariance = trust * own + (1 - trust) * scale * inverse_of_positive(information);
+}
+
+FittedDensity::FittedDensity(const TrainingDraws& training, const ShrunkenCovariance& shrunken) {
+  const Eigen::Index n = training.x.rows();
+  // The normaliser of this pair of values changes nothing.
+  normalisers_ = std::make_shared<const std::vector<Normaliser>>(
+      n, Normaliser(Eigen::Vector2d(-1, 1), training.effective_size, false));
+  factors_.push_back({all_axes(n)});
+  factors_.back().mixture.add(1, training.x.rowwise().mean(), shrunken.covariance);
+  complexity_ = static_cast<double>(n) * (1 + 0.5 * shrunken.trust * static_cast<double>(n + 1));
+}
+
 FittedDensity::FittedDensity(const TrainingDraws& training, const std::vector<Axes>& groups,
                              Axes given, Random& random, bool independent)
     : normalisers_(training.normalisers) {
@@ -244,20 +276,26 @@ FittedDensity::FittedDensity(const TrainingDraws& training, const std::vector<do
 }
 
 FittedDensity fit_all_axes(const TrainingDraws& training, const std::vector<double>& densities,
-                           const std::shared_ptr<const Ridge>& ridge, Random& random) {
+                           const std::shared_ptr<const Ridge>& ridge, const Matrix& information,
+                           Random& random) {
   constexpr Eigen::Index judged_draws = 300;
   const std::vector<Axes> axes = {all_axes(training.x.rows())};
   std::vector<FittedDensity> fits;
   fits.emplace_back(training, axes, Axes(), random);
   fits.emplace_back(TrainingDraws(training.x, training.effective_size, densities, false), axes,
                     Axes(), random);
+  fits.emplace_back(training, ShrunkenCovariance(training, information));
   if (ridge) {
     fits.emplace_back(training, densities, ridge, random);
   }
-  std::vector<double> scores(fits.size());
-  for (Eigen::Index k = 0; k < training.x.cols(); k += training.x.cols() / judged_draws + 1) {
-    for (std::size_t f = 0; f < fits.size(); ++f) {
-      scores[f] += fits[f].log_density(training.x.col(k));
+  const Matrix judged =
+      training.x(Eigen::indexing::all,
+                 Eigen::seq(0, training.x.cols() - 1, training.x.cols() / judged_draws + 1));
+  std::vector<double> scores;
+  for (const FittedDensity& fit : fits) {
+    double& score = scores.emplace_back(-training.flattery(fit.complexity()));
+    for (const auto& x : judged.colwise()) {
+      score += fit.log_density(x) / static_cast<double>(judged.cols());
     }
   }
   return std::move(fits[std::ranges::max_element(scores) - scores.begin()]);

@@ -48,11 +48,24 @@ struct TrainingDraws {
   /// Without `bends` the axes are only scaled, which keeps a thin, straight ridge straight.
   TrainingDraws(Matrix draws, double size, std::vector<double> densities = {}, bool bends = true);
 
+  /// By how much a fit of so many numbers flatters these draws' mean log density.
+  [[nodiscard]] double flattery(double complexity) const;
+
   Matrix x;  ///< [axis][draw].
   double effective_size;
   std::shared_ptr<const std::vector<Normaliser>> normalisers;
   Matrix z, correlation;              ///< After those.
   std::vector<double> log_densities;  ///< Of `z`. It may be empty.
+};
+
+/// Few draws in many dimensions say little of their covariance, and the information makes up for
+/// them. This takes a multiple of its inverse, and as much of the draws' departure from that as is
+/// not noise (Ledoit & Wolf 2004).
+struct ShrunkenCovariance {
+  ShrunkenCovariance(const TrainingDraws& training, const Matrix& information);
+
+  Matrix covariance;
+  double trust;  ///< The share that comes from the draws.
 };
 
 /// A product of factors. Each is a mixture over some axes, once they are normalised and their
@@ -67,6 +80,9 @@ class FittedDensity {
   /// To all the axes of `training`, once the ridge is straightened.
   FittedDensity(const TrainingDraws& training, const std::vector<double>& densities,
                 std::shared_ptr<const Ridge> ridge, Random& random);
+
+  /// To all the axes, as one part.
+  FittedDensity(const TrainingDraws& training, const ShrunkenCovariance& shrunken);
 
   /// Replaces the groups' axes. Along a ridge they may be NaN, for a point outside the prior.
   void draw(Random& random, Vector& x) const;
@@ -91,10 +107,11 @@ class FittedDensity {
   double complexity_ = 0;
 };
 
-/// To all the axes: the best of a fit with the training's bends, one without, and one along the
-/// ridge, unless that is null.
+/// To all the axes: the best of a fit with the training's bends, one without, one along the ridge,
+/// unless that is null, and one that leans on the information.
 FittedDensity fit_all_axes(const TrainingDraws& training, const std::vector<double>& densities,
-                           const std::shared_ptr<const Ridge>& ridge, Random& random);
+                           const std::shared_ptr<const Ridge>& ridge, const Matrix& information,
+                           Random& random);
 
 /// 0, 1, and so on.
 Axes all_axes(Eigen::Index count);

@@ -1,7 +1,5 @@
 #include "src/inference/general_sampler.hpp"
 
-#include <tbb/parallel_for.h>
-
 #include <algorithm>
 #include <utility>
 
@@ -12,8 +10,11 @@ namespace augspec {
 namespace {
 
 constexpr int warmup_walkers = 8;
-constexpr int first_round = 12;  // iterations
-constexpr int fewest_rounds = 3, most_rounds = 8;
+constexpr int first_round = 12, longest_round = 1536;  // iterations
+constexpr int fewest_rounds = 3;
+/// A round is twice as long as the last, or less if it would then cost more than this many times as
+/// much. Iterations grow dear before the moves are tuned, and cheap again afterwards.
+constexpr double most_round_growth = 2.5;
 /// The last round must hold this many independent draws for each axis, within these bounds.
 constexpr double draws_per_axis = 10;
 constexpr double fewest_tuning_draws = 200, most_tuning_draws = 400;
@@ -30,11 +31,16 @@ constexpr double most_likeness_error = 1.2;
 /// Its likeness is refined from this error on, since each refusal wastes a true call.
 constexpr double most_emulated_error = 0.7;
 constexpr int first_true_calls = 120;
-/// Solving for an emulator takes the cube of its points.
-constexpr std::size_t most_emulated_points = 500;
 /// The first points spread this much wider than the modes, so that the emulator need not
 /// extrapolate.
 constexpr double first_spread = 1.5;
+/// A chain would stick wherever the likeness is too low, so it is taught in the far tails too.
+/// Walkers roam at this power of the likelihood, which is 1.6 times as wide, in rounds that each
+/// end with so many true calls. That goes on until it misses those by less than this.
+constexpr double exploring_power = 0.4;
+constexpr int exploring_iterations = 24, calls_for_exploring = 40;
+constexpr int fewest_explorations = 2, most_explorations = 8;
+constexpr double explored_error = 0.5;
 /// Iterations on the likeness for each true call, once it is good. A true call may cost thousands
 /// of them.
 constexpr int long_excursion = 2;
@@ -42,109 +48,103 @@ constexpr int long_excursion = 2;
 /// after the first rounds, the likeness is given up.
 constexpr double fair_acceptance = 0.5, useless_acceptance = 0.1;
 
-/// Up to `most` of the points, each the farthest from those before it, so that the tails are kept.
-std::vector<Vector> spread_over(const std::vector<Vector>& points, std::size_t most) {
-  if (points.size() <= most) {
-    return points;
-  }
-  Matrix all(points.front().size(), points.size());
-  for (Eigen::Index k = 0; k < all.cols(); ++k) {
-    all.col(k) = points[k];
-  }
-  all = (covariance_of(all).diagonal().array() + 1e-200).rsqrt().matrix().asDiagonal() * all;
-  Eigen::RowVectorXd nearest = Eigen::RowVectorXd::Constant(all.cols(), HUGE_VAL);
-  std::vector<Vector> kept;
-  for (Eigen::Index next = 0; kept.size() < most && nearest.maxCoeff(&next) > 0;) {
-    kept.push_back(points[next]);
-    nearest = nearest.cwiseMin((all.colwise() - all.col(next)).colwise().squaredNorm());
-  }
-  return kept;
-}
-
 }  // namespace
 
 GeneralSampler::GeneralSampler(const Target& target, Random random, Heartbeat heartbeat)
-    : target_(target.clone()), random_(random), heartbeat_(std::move(heartbeat)) {
-  const std::vector<FoundMode> modes = find_target_modes(*target_, random_.branch(0), heartbeat_);
-  if (modes.empty()) {
+    : GeneralSampler(target, search_for_modes(target, random.branch(0), heartbeat), random,
+                     heartbeat) {}
+
+GeneralSampler::GeneralSampler(const Target& target, const ModeSearch& search, Random random,
+                               Heartbeat heartbeat)
+    : target_(target.clone()),
+      random_(random),
+      heartbeat_(std::move(heartbeat)),
+      populations_agree_(search.populations_agree()) {
+  if (search.modes.empty()) {
     refuse(
         "the model cannot have made these data anywhere that was tried within its priors.\nCheck "
         "the priors and the links.");
   }
-  moves_ = moves_for_modes(*target_, modes, random_.branch(3));
+  const Summit& best = search.modes.front().summit;
+  moves_ = moves_for_modes(*target_, search.modes, random_.branch(3));
   for (int k = 0; k < warmup_walkers; ++k) {
-    // Half start at the best mode, and the rest share out all of them.
-    walkers_.push_back(
-        {modes[k % 2 == 0 ? 0 : (k / 2 + 1) % modes.size()].summit.x, random_.branch(1).branch(k)});
+    // The populations take turns, so that R-hat compares them. Each has two walkers at its best
+    // mode, and one at each of the next.
+    const std::vector<FoundMode>& own = search.by_population.at(k % 2);
+    walkers_.push_back({own.empty() ? best.x : own[std::max(k / 2 - 1, 0) % own.size()].summit.x,
+                        random_.branch(1).branch(k)});
     settle(*target_, walkers_.back());
   }
   if (target_->is_slow()) {
-    teach_likeness();
-    if (likeness_error(modes.front().summit) > most_emulated_error && target_->refine_likeness()) {
-      target_->learn(true_calls_);
-    }
+    teach_likeness(search);
   } else if (target_->has_likeness()) {
-    moves_.excursion = likeness_error(modes.front().summit) < most_likeness_error ? 1 : 0;
+    moves_.excursion = likeness_error(*target_, best) < most_likeness_error ? 1 : 0;
   }
   target_->use_likeness(moves_.excursion > 0);
-  schedule_.start(*target_, modes.front().summit.x, moves_);
+  if (!moves_.relocations.empty()) {
+    target_->study_exchanges(best.x, best.information);
+  }
+  schedule_.start(*target_, best.x, moves_);
 }
 
-double GeneralSampler::likeness_error(const Summit& mode) {
-  Vector exact;
-  Vector like;
-  target_->use_likeness(false);
-  target_->log_density(mode.x, &exact);
-  target_->use_likeness(true);
-  target_->log_density(mode.x, &like);
-  return std::sqrt((like - exact).dot(solve_positive(mode.information, like - exact)));
-}
-
-void GeneralSampler::teach_likeness() {
-  std::vector<Vector> points;
+void GeneralSampler::teach_likeness(ModeSearch search) {
+  Matrix points(target_->dimension(), first_true_calls);
   for (int k = 0; k < first_true_calls; ++k) {
     const Vector& centre = walkers_[k % warmup_walkers].x;
-    points.emplace_back(centre + (k < warmup_walkers ? 0 : first_spread) *
-                                     (moves_.proposal.modes.draw(random_) - centre));
+    points.col(k) = centre + (k < warmup_walkers ? 0 : first_spread) *
+                                 (moves_.proposal.modes.draw(random_) - centre);
   }
-  std::vector<double> densities(points.size());
-  tbb::parallel_for(0, first_true_calls, [&](int k) {
-    heartbeat_();
-    densities[k] = target_->clone()->log_density(points[k]);
-  });
-  for (int k = 0; k < first_true_calls; ++k) {
-    if (std::isfinite(densities[k])) {
-      true_calls_.push_back(points[k]);
-    }
+  true_calls_.call_farthest(*target_, points, first_true_calls, heartbeat_);
+  true_calls_.teach(*target_);
+  if (likeness_error(*target_, search.modes.front().summit) > most_emulated_error &&
+      target_->refine_likeness()) {
+    true_calls_.teach(*target_);
   }
-  target_->learn(true_calls_);
+  for (FoundMode& mode : search.modes) {
+    mode.summit.information *= exploring_power;
+    mode.summit.information.diagonal().array() += 1 - exploring_power;
+  }
+  explore_tails(search);
   moves_.excursion = long_excursion;
 }
 
-void GeneralSampler::improve_likeness() {
+void GeneralSampler::explore_tails(const ModeSearch& tempered) {
+  GeneralSampler explorer(TemperedLikeness(*target_, exploring_power), tempered, random_.branch(4),
+                          heartbeat_);
+  for (int round = 1; round <= most_explorations; ++round) {
+    explorer.run_round(exploring_iterations);
+    const double error = true_calls_.call_farthest(*target_, points_of(explorer.round_),
+                                                   calls_for_exploring, heartbeat_);
+    true_calls_.teach(*target_);
+    if (round >= fewest_explorations && error < explored_error) {
+      return;
+    }
+    explorer.target_ = std::make_unique<TemperedLikeness>(*target_, exploring_power);
+    for (Walker& walker : explorer.walkers_) {
+      settle(*explorer.target_, walker);
+    }
+  }
+}
+
+void GeneralSampler::improve_likeness(std::span<Walker> walkers) {
   Rate acceptance;
-  for (Walker& walker : walkers_) {
+  for (const Walker& walker : walkers) {
     acceptance.add(walker.findings.value().excursions.mean(0));
-    std::ranges::move(walker.findings.value().true_calls, std::back_inserter(true_calls_));
+    std::ranges::for_each(walker.findings.value().true_calls,
+                          [&](const Vector& point) { true_calls_.add(point); });
   }
   const double rate = acceptance.mean(0);
   if (!target_->is_slow()) {
     moves_.excursion = rate > fair_acceptance ? 1 : 0;
-    true_calls_.clear();
     return;
   }
   if (rate < fair_acceptance && rounds_ > 1) {
     target_->refine_likeness();
   }
-  learn_again();
+  true_calls_.teach(*target_);
   moves_.excursion = rate > fair_acceptance
                          ? long_excursion
                          : (rate < useless_acceptance && rounds_ > fewest_rounds ? 0 : 1);
-}
-
-void GeneralSampler::learn_again() {
-  true_calls_ = spread_over(true_calls_, most_emulated_points);
-  target_->learn(true_calls_);
 }
 
 void GeneralSampler::replace_stragglers() {
@@ -177,16 +177,17 @@ void GeneralSampler::run_round(int iterations) {
   ++rounds_;
   warmup_iterations_ += iterations;
   replace_stragglers();
-  autocorrelation_ = warmup_walkers * iterations / effective_sizes(round_).minCoeff();
-  if (moves_.excursion > 0) {
-    improve_likeness();
-  }
   tune(walkers_);
 }
 
 void GeneralSampler::tune(std::span<Walker> walkers) {
+  round_sizes_ = effective_sizes(round_);
   const Vector autocorrelation =
-      static_cast<double>(round_.size() * round_.front().size()) / effective_sizes(round_).array();
+      static_cast<double>(round_.size() * round_.front().size()) / round_sizes_.array();
+  autocorrelation_ = autocorrelation.maxCoeff();
+  if (moves_.excursion > 0) {
+    improve_likeness(walkers);
+  }
   Tracks all = earlier_;
   all.insert(all.end(), round_.begin(), round_.end());
   const double acceptance =
@@ -197,12 +198,14 @@ void GeneralSampler::tune(std::span<Walker> walkers) {
 void GeneralSampler::warm_up() {
   const double wanted =
       std::clamp(draws_per_axis * target_->dimension(), fewest_tuning_draws, most_tuning_draws);
-  for (bool enough = false; !enough && rounds_ < most_rounds;) {
-    const int iterations = first_round << rounds_;
+  bool enough = false;
+  for (int iterations = first_round; !enough && iterations <= longest_round;) {
+    const double cost = schedule_.iteration_cost();
     run_round(iterations);
-    const Vector sizes = effective_sizes(round_);
-    enough = rounds_ >= fewest_rounds && 1 / sizes.cwiseInverse().mean() >= wanted &&
-             sizes.minCoeff() >= fewest_draws_of_slowest;
+    iterations = static_cast<int>(
+        iterations * std::clamp(most_round_growth * cost / schedule_.iteration_cost(), 1.25, 2.0));
+    enough = rounds_ >= fewest_rounds && 1 / round_sizes_.cwiseInverse().mean() >= wanted &&
+             round_sizes_.minCoeff() >= fewest_draws_of_slowest;
     capped_ = !enough;
   }
 }
@@ -214,13 +217,13 @@ void GeneralSampler::retune_on_chains() {
   earlier_.insert(earlier_.end(), round_.begin(), round_.end());
   warmup_iterations_ += static_cast<int>(tracks_.front().size());
   round_ = std::exchange(tracks_, {});
-  if (target_->is_slow() && moves_.excursion > 0) {
-    for (const std::vector<Footprint>& track : round_) {
-      std::ranges::transform(track, std::back_inserter(true_calls_), &Footprint::x);
-    }
-    learn_again();
-  }
   tune(std::span(chains_).first(std::min<std::size_t>(chains_.size(), warmup_walkers)));
+}
+
+void GeneralSampler::extend(int iterations) {
+  batched_ ? walk_in_lockstep(*target_, *batched_, moves_, random_, chains_, iterations, heartbeat_,
+                              tracks_)
+           : walk(*target_, moves_, chains_, iterations, heartbeat_, tracks_);
 }
 
 void GeneralSampler::start_chains(int chains, int iterations) {

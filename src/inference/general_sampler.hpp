@@ -2,6 +2,7 @@
 // chains with the moves frozen.
 #pragma once
 
+#include "src/inference/likeness.hpp"
 #include "src/inference/schedule.hpp"
 
 namespace augspec {
@@ -11,13 +12,15 @@ class GeneralSampler {
   /// Searches for the modes. Throws `InputError` if the density is zero wherever it looks.
   GeneralSampler(const Target& target, Random random, Heartbeat heartbeat);
 
-  /// Runs rounds, each twice as long as the last, until the draws suffice to tune on.
+  /// Runs rounds, each longer than the last, until the draws suffice to tune on.
   void warm_up();
   /// Tunes once more on the chains' draws, which then count as warm-up.
   void retune_on_chains();
   /// Each chain starts from a draw of the warm-up, and discards `iterations`.
   void start_chains(int chains, int iterations);
-  void extend(int iterations) { walk(*target_, moves_, chains_, iterations, heartbeat_, tracks_); }
+  /// From now on the chains make their jumps and glides together, on this likeness of the target.
+  void keep_in_lockstep(std::unique_ptr<Target> batched) { batched_ = std::move(batched); }
+  void extend(int iterations);
 
   [[nodiscard]] const Tracks& tracks() const { return tracks_; }
   [[nodiscard]] const Tracks& last_round() const { return round_; }
@@ -28,29 +31,33 @@ class GeneralSampler {
   [[nodiscard]] double autocorrelation() const { return autocorrelation_; }
   /// Whether the warm-up ended at its cap, with walkers that do not agree yet.
   [[nodiscard]] bool was_capped() const { return capped_; }
+  /// Whether two independent searches found the same.
+  [[nodiscard]] bool populations_agree() const { return populations_agree_; }
 
  private:
+  GeneralSampler(const Target& target, const ModeSearch& search, Random random,
+                 Heartbeat heartbeat);
+
   void run_round(int iterations);
   /// Tunes the moves and their rates on the last round, and on those before it.
   void tune(std::span<Walker> walkers);
   void replace_stragglers();
-  /// How far the likeness moves a mode, in standard deviations.
-  double likeness_error(const Summit& mode);
-  void teach_likeness();
-  void improve_likeness();
-  void learn_again();
+  void teach_likeness(ModeSearch search);
+  void explore_tails(const ModeSearch& tempered);
+  void improve_likeness(std::span<Walker> walkers);
 
-  std::unique_ptr<Target> target_;
+  std::unique_ptr<Target> target_, batched_;
   Random random_;
   Heartbeat heartbeat_;
   Moves moves_;
   Schedule schedule_;
   std::vector<Walker> walkers_, chains_;
-  std::vector<Vector> true_calls_;
+  TrueCalls true_calls_;
   Tracks earlier_, round_, tracks_;
+  Vector round_sizes_;  ///< The effective sizes of the last round, by axis.
   int rounds_ = 0, warmup_iterations_ = 0, chain_sets_ = 0;
   double autocorrelation_ = 1;
-  bool capped_ = false;
+  bool capped_ = false, populations_agree_;
 };
 
 }  // namespace augspec

@@ -22,6 +22,20 @@ Vector solve_transposed(const Matrix& lower, const Vector& b) {
   return lower.transpose().triangularView<Eigen::Upper>().solve(b);
 }
 
+/// The log density with its derivatives.
+struct Slopes {
+  Vector gradient;
+  Matrix information;
+  double log_density;
+
+  Slopes(Target& target, const Vector& x)
+      : log_density(target.log_density(x, &gradient, &information)) {}
+
+  [[nodiscard]] bool are_finite() const {
+    return std::isfinite(log_density) && gradient.allFinite() && information.allFinite();
+  }
+};
+
 /// What a Langevin step needs to know of the place where it starts.
 struct Footing {
   double log_density, misfit;
@@ -29,13 +43,12 @@ struct Footing {
   Vector drift = {};
 
   Footing(Target& target, const LangevinRun& run, double step, const Vector& x) {
-    Vector gradient;
-    Matrix information;
-    log_density = target.log_density(x, &gradient, &information);
+    const Slopes at(target, x);
+    log_density = at.log_density;
     misfit = target.misfit();
-    if (std::isfinite(log_density) && gradient.allFinite() && information.allFinite()) {
-      root = cholesky(information(run.axes, run.axes) + Matrix(run.stiffness.asDiagonal()));
-      drift = 0.5 * step * step * solve_transposed(root, solve_lower(root, gradient(run.axes)));
+    if (at.are_finite()) {
+      root = cholesky(at.information(run.axes, run.axes) + Matrix(run.stiffness.asDiagonal()));
+      drift = 0.5 * step * step * solve_transposed(root, solve_lower(root, at.gradient(run.axes)));
     }
   }
 
@@ -49,16 +62,14 @@ StudentMixture landing_from(Target& target, const Axes& stiff, Vector x) {
   constexpr int most_steps = 4;
   StudentMixture landing;
   for (int k = 1; landing.size() == 0; ++k) {
-    Vector gradient;
-    Matrix information;
-    if (!std::isfinite(target.log_density(x, &gradient, &information)) || !gradient.allFinite() ||
-        !information.allFinite()) {
+    const Slopes at(target, x);
+    if (!at.are_finite()) {
       break;
     }
-    const Matrix covariance = inverse_of_positive(information(stiff, stiff));
-    const Vector step = covariance.lazyProduct(gradient(stiff));
+    const Matrix covariance = inverse_of_positive(at.information(stiff, stiff));
+    const Vector step = covariance.lazyProduct(at.gradient(stiff));
     x(stiff) += step / std::max(step.lpNorm<Eigen::Infinity>(), 1.0);
-    if (k == most_steps || step.dot(gradient(stiff)) < last_squared_step) {
+    if (k == most_steps || step.dot(at.gradient(stiff)) < last_squared_step) {
       landing.add(1, x(stiff), covariance);
     }
   }
@@ -69,11 +80,9 @@ StudentMixture landing_from(Target& target, const Axes& stiff, Vector x) {
 
 void Mover::glide() {
   const Glide& glide = moves_.glide;
-  // Both are jittered, so that no period of the motion is hit again and again.
-  const double step = glide.step * (0.6 + 0.6 * random_.uniform()) *
+  const double step = glide.draw_step(random_) *
                       (walker_.findings ? std::exp(walker_.findings->glide.log_factor) : 1);
-  const int leaps =
-      std::max(static_cast<int>(std::lround(glide.leaps() * (0.6 + 0.8 * random_.uniform()))), 1);
+  const int leaps = glide.draw_leaps(random_);
   Vector momentum = random_.normals(std::ssize(glide.axes));
   const double kinetic = 0.5 * momentum.squaredNorm();
   trial_ = walker_.x;

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "src/inference/densities.hpp"
+
 namespace augspec {
 namespace {
 
@@ -22,6 +24,11 @@ constexpr int ample_starts = 24;
 constexpr double mass_that_matters = 12, mass_worth_keeping = 30;
 /// Summits within this many standard deviations of each other are one.
 constexpr double same_mode_distance = 2;
+/// Two populations agree if their log evidences, or their best heights, differ by no more than this
+/// and the second for each axis. Each line that may be absent adds to the error of Laplace's.
+constexpr double agreeing_gap = 2, agreeing_gap_per_axis = 0.15;
+/// Populations that disagree may go on to this many times the most starts.
+constexpr int patience_with_disagreement = 3;
 constexpr int most_search_passes = 4;
 /// A step of one is a good part of the prior.
 constexpr double longest_scoring_step = 1;
@@ -123,26 +130,48 @@ void note_summit(const Summit& summit, std::vector<FoundMode>& modes) {
     *same = summit.height > same->summit.height ? found : *same;
     same->times_found = times;
   }
+  std::ranges::stable_sort(modes, std::greater(), &FoundMode::log_mass);
 }
 
 }  // namespace
 
-std::vector<FoundMode> find_target_modes(const Target& target, const Random& random,
-                                         const Heartbeat& heartbeat) {
+bool ModeSearch::populations_agree() const {
+  std::array evidences = {-HUGE_VAL, -HUGE_VAL};
+  std::array heights = evidences;
+  for (const int k : {0, 1}) {
+    for (const FoundMode& mode : by_population.at(k)) {
+      evidences.at(k) = log_sum(evidences.at(k), mode.log_mass);
+      heights.at(k) = std::max(heights.at(k), mode.summit.height);
+    }
+  }
+  return modes.empty() ||
+         std::min(std::abs(evidences[0] - evidences[1]), std::abs(heights[0] - heights[1])) <
+             agreeing_gap +
+                 agreeing_gap_per_axis * static_cast<double>(modes.front().summit.x.size());
+}
+
+ModeSearch search_for_modes(const Target& target, const Random& random,
+                            const Heartbeat& heartbeat) {
   const int most = std::clamp(most_starts_times_dimension / std::max(target.dimension(), 1) /
                                   (target.is_slow() ? starts_per_mode : 1),
                               starts_at_once, most_starts);
   const int fewest = std::clamp(fewest_starts_times_dimension / std::max(target.dimension(), 1),
                                 starts_at_once, std::min(ample_starts, most));
-  std::vector<FoundMode> modes;
-  for (int starts = 0, wanted = 0; starts < std::clamp(wanted, fewest, most);
+  ModeSearch search;
+  std::vector<FoundMode>& modes = search.modes;
+  for (int starts = 0, wanted = 0;
+       starts < (search.populations_agree() ? std::clamp(wanted, fewest, most)
+                                            : patience_with_disagreement * most);
        starts += starts_at_once) {
     std::vector<Summit> summits(starts_at_once);
     tbb::parallel_for(0, starts_at_once, [&](int k) {
       summits[k] = Start(target, random.branch(starts + k), heartbeat).run(starts + k);
     });
-    std::ranges::for_each(summits, [&](const Summit& summit) { note_summit(summit, modes); });
-    std::ranges::stable_sort(modes, std::greater(), &FoundMode::log_mass);
+    for (int k = 0; k < starts_at_once; ++k) {
+      note_summit(summits[k], modes);
+      // Each gets every kind of start, though those come round in fours.
+      note_summit(summits[k], search.by_population.at((k + starts / starts_at_once) % 2));
+    }
     const auto mattering = std::ranges::count_if(modes, [&](const FoundMode& mode) {
       return mode.log_mass > modes.front().log_mass - mass_that_matters;
     });
@@ -154,7 +183,7 @@ std::vector<FoundMode> find_target_modes(const Target& target, const Random& ran
   std::erase_if(modes, [best = modes.empty() ? 0 : modes.front().log_mass](const FoundMode& mode) {
     return mode.log_mass < best - mass_worth_keeping;
   });
-  return modes;
+  return search;
 }
 
 }  // namespace augspec

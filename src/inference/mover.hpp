@@ -24,19 +24,22 @@ class Mover {
   void slide();
   void move_block(const BlockMove& block);
   void trade();
+  void relocate();
   void move_member(std::size_t swap);
 
   void decide(double log_density, double log_correction);
   void move_to_trial(double log_density, double misfit);
   void attempt(double log_correction);
   Vector random_walk(const Matrix& root);
-  double redraw(const std::optional<FittedDensity>& fitted, const Axes& axes, Vector& x);
+  double redraw(const FittedDensity* fitted, const Axes& axes, Vector& x);
+  double propose_alone(const FittedDensity* fitted, const Axes& axes);
 
   Target& target_;
   const Moves& moves_;
   Walker& walker_;
   Random& random_;
   Vector trial_, before_;
+  double work_ = 0;  ///< Of the move that is being made.
 };
 
 }  // namespace augspec

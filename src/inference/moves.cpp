@@ -19,38 +19,47 @@ constexpr double most_leaps = 40;
 /// little to do.
 constexpr int iterations_after_redraw = 2;
 
-/// Liu's (2001) surrogate transition. The result is exact however poor the likeness is.
+/// This share of relocations involve a neighbour, where there is one.
+constexpr double partnered_share = 0.5;
+
 void make_excursion(Target& target, const Moves& moves, Walker& walker) {
-  const Vector home = walker.x;
-  const double home_density = walker.log_density;
-  const double home_misfit = walker.misfit;
   target.use_likeness(true);
-  walker.log_density = target.log_density(home);
-  const double home_excess = home_density - walker.log_density;
+  const double likeness = target.log_density(walker.x);
+  const Departure departure(walker, likeness);
+  walker.log_density = likeness;
   for (int k = 0; k < moves.excursion; ++k) {
     Mover(target, moves, walker).sweep();
   }
-  const double likeness = walker.log_density;
-  bool accepted = false;
-  if (walker.x != home) {
-    settle(target, walker);
-    accepted = std::log(walker.random.uniform()) < walker.log_density - likeness - home_excess;
-    if (walker.findings) {
-      walker.findings->excursions.add(accepted ? 1 : 0);
-      if (walker.findings->tunes_steps && std::isfinite(walker.log_density)) {
-        walker.findings->true_calls.push_back(walker.x);
-      }
-    }
-  }
-  if (!accepted) {
-    walker.x = home;
-    walker.log_density = home_density;
-    walker.misfit = home_misfit;
-    walker.moved = false;
-  }
+  departure.arrive(target, walker.log_density, walker);
+}
+
+/// As a plain pointer.
+const FittedDensity* fit_or_null(const std::optional<FittedDensity>& fitted) {
+  return fitted ? &*fitted : nullptr;
 }
 
 }  // namespace
+
+void Departure::arrive(Target& target, double likeness, Walker& walker) const {
+  if (walker.x != x_) {
+    settle(target, walker);
+    walker.moved = std::log(walker.random.uniform()) <
+                   walker.log_density - likeness - (log_density_ - likeness_);
+    if (walker.findings) {
+      walker.findings->excursions.add(walker.moved ? 1 : 0);
+      if (target.is_slow() && std::isfinite(walker.log_density)) {
+        walker.findings->true_calls.push_back(walker.x);
+      }
+    }
+    if (walker.moved) {
+      return;
+    }
+  }
+  walker.x = x_;
+  walker.log_density = log_density_;
+  walker.misfit = misfit_;
+  walker.moved = had_moved_;
+}
 
 /// A block that moves again before the others have gains little, so the moves take turns, in as
 /// many cycles as the most frequent one needs.
@@ -88,6 +97,8 @@ void Mover::make(std::size_t number) {
       return slide();
     case trade_move:
       return trade();
+    case relocation_move:
+      return relocate();
     default:
       return number < moves_.first_swap_move()
                  ? move_block(moves_.blocks[number - first_block_move])
@@ -98,10 +109,12 @@ void Mover::make(std::size_t number) {
 void Mover::make_and_note(std::size_t number) {
   Findings& findings = walker_.findings.value();
   const Matrix& probes = *findings.probes;
-  findings.travels.resize(moves_.count(), {0, 0, Vector::Zero(probes.cols() + probes.rows())});
+  findings.travels.resize(moves_.count(), {0, 0, 0, Vector::Zero(probes.cols() + probes.rows())});
   before_ = walker_.x;
+  work_ = 0;
   make(number);
   Travel& travel = findings.travels[number];
+  travel.work += work_;
   ++travel.calls;
   if (walker_.x != before_) {
     ++travel.successes;
@@ -113,6 +126,7 @@ void Mover::make_and_note(std::size_t number) {
 
 /// Metropolis and Hastings' rule.
 void Mover::decide(double log_density, double log_correction) {
+  work_ += target_.last_work();
   if (std::log(random_.uniform()) < log_density - walker_.log_density + log_correction) {
     move_to_trial(log_density, target_.misfit());
   }
@@ -147,15 +161,15 @@ Vector Mover::random_walk(const Matrix& root) {
 }
 
 /// Redraws `axes` of `x` from a fit or from the prior. Returns Hastings' correction.
-double Mover::redraw(const std::optional<FittedDensity>& fitted, const Axes& axes, Vector& x) {
+double Mover::redraw(const FittedDensity* fitted, const Axes& axes, Vector& x) {
   const auto log_proposal = [&] {
     const double prior = log_standard_normal(x(axes));
-    return fitted ? log_sum(std::log(prior_share) + prior,
-                            std::log(1 - prior_share) + fitted->log_density(x))
-                  : prior;
+    return fitted != nullptr ? log_sum(std::log(prior_share) + prior,
+                                       std::log(1 - prior_share) + fitted->log_density(x))
+                             : prior;
   };
   const double before = log_proposal();
-  if (fitted && random_.uniform() > prior_share) {
+  if (fitted != nullptr && random_.uniform() > prior_share) {
     fitted->draw(random_, x);
   } else {
     x(axes) = random_.normals(std::ssize(axes));
@@ -166,7 +180,7 @@ double Mover::redraw(const std::optional<FittedDensity>& fitted, const Axes& axe
 void Mover::move_block(const BlockMove& block) {
   trial_ = walker_.x;
   if (random_.uniform() < (block.fitted ? independent_share : prior_share)) {
-    attempt(redraw(block.fitted, block.axes, trial_));
+    attempt(redraw(fit_or_null(block.fitted), block.axes, trial_));
     return;
   }
   trial_(block.axes) += random_walk(block.root);
@@ -174,38 +188,73 @@ void Mover::move_block(const BlockMove& block) {
 }
 
 void Mover::trade() {
-  const auto& rivals = target_.layout().rivals;
-  const auto& [a, b] = rivals[random_.below(rivals.size())];
+  const std::vector<Rivals>& rivals = target_.layout().rivals;
   trial_ = walker_.x;
-  if (const double log_jacobian = target_.trade(a, b, trial_); std::isfinite(log_jacobian)) {
+  if (const double log_jacobian = target_.trade(rivals[random_.below(rivals.size())], trial_);
+      std::isfinite(log_jacobian)) {
     attempt(log_jacobian);
   }
 }
 
-/// It treats all members alike, so it is valid without the order, which is then restored.
+/// Sets the trial point to the walker's with these axes moved, by a rule that heeds no other axis.
+/// Returns Hastings' correction.
+double Mover::propose_alone(const FittedDensity* fitted, const Axes& axes) {
+  Vector own = walker_.x(axes);
+  double correction = 0;
+  if (random_.uniform() < independent_share) {
+    correction = redraw(fitted, all_axes(own.size()), own);
+  } else {
+    const auto axis = static_cast<Eigen::Index>(random_.below(axes.size()));
+    const double scale = std::pow(1e-3, random_.uniform());
+    own[axis] += scale * random_.normal();
+  }
+  trial_ = walker_.x;
+  trial_(axes) = own;
+  return correction;
+}
+
+// The next two treat all the members of a swap alike, so they are valid without the order. That is
+// restored only at the end, since a change of one member is cheap to evaluate.
+
 void Mover::move_member(std::size_t swap) {
   const Swap& members = target_.layout().swaps[swap];
   const Axes& axes = members[random_.below(members.size())];
   for (int k = 0; k < SwapMove::steps; ++k) {
-    Vector own = walker_.x(axes);
-    double correction = 0;
-    if (random_.uniform() < independent_share) {
-      correction = redraw(moves_.swaps[swap].fitted, all_axes(own.size()), own);
-    } else {
-      const auto axis = static_cast<Eigen::Index>(random_.below(axes.size()));
-      const double scale = std::pow(1e-3, random_.uniform());
-      own[axis] += scale * random_.normal();
-    }
-    trial_ = walker_.x;
-    trial_(axes) = own;
+    const double correction = propose_alone(moves_.swaps[swap].fitted.get(), axes);
     decide(target_.log_density(trial_), correction);
   }
-  // Until now only this member has changed, which is cheap to evaluate.
+  put_in_order(target_.layout(), walker_.x);
+}
+
+void Mover::relocate() {
+  const auto& [block, fitted] = moves_.relocations[random_.below(moves_.relocations.size())];
+  for (int k = 0; k < Relocation::steps; ++k) {
+    Exchange exchange = {&block.axes};
+    if (!block.neighbours.empty() && random_.uniform() < partnered_share) {
+      // A merger is the reverse of a split, so the two are equally likely.
+      const std::size_t kind = random_.below(3);
+      exchange = {&block.axes, &block.neighbours[random_.below(block.neighbours.size())], kind != 0,
+                  kind != 1, random_.uniform() < 0.5};
+    }
+    double correction = propose_alone(fitted.get(), block.axes);
+    correction += target_.make_up(exchange, walker_.x, trial_);
+    if (std::isfinite(correction)) {
+      decide(target_.log_density(trial_), correction);
+    }
+  }
   put_in_order(target_.layout(), walker_.x);
 }
 
 double Glide::leaps() const {
   return std::clamp(length / step, 1.0, most_leaps);
+}
+
+double Glide::draw_step(Random& random) const {
+  return step * (0.6 + 0.6 * random.uniform());
+}
+
+int Glide::draw_leaps(Random& random) const {
+  return std::max(static_cast<int>(std::lround(leaps() * (0.6 + 0.8 * random.uniform()))), 1);
 }
 
 void StepTuner::add(double log_ratio, double wanted_acceptance) {

@@ -1,7 +1,6 @@
 // One iteration of a chain on a target: jumps to independent proposals, Hamiltonian glides,
-// Langevin
-// runs, slides along a ridge, and moves of single blocks. Each leaves the posterior, with its swaps
-// in order, as it is.
+// Langevin runs, slides along a ridge, relocations of narrow blocks, and moves of single blocks.
+// Each leaves the posterior, with its swaps in order, as it is.
 #pragma once
 
 #include <optional>
@@ -28,6 +27,9 @@ struct Glide {
 
   /// On average.
   [[nodiscard]] double leaps() const;
+  // Both are jittered, so that no period of the motion is hit again and again.
+  [[nodiscard]] double draw_step(Random& random) const;
+  [[nodiscard]] int draw_leaps(Random& random) const;
 };
 
 /// A few Langevin steps that keep their direction, each shaped by the information where it starts
@@ -60,7 +62,16 @@ struct BlockMove {
 struct SwapMove {
   static constexpr int steps = 4;
 
-  std::optional<FittedDensity> fitted;  ///< To all the members' draws together.
+  std::shared_ptr<const FittedDensity> fitted;  ///< To all the members' draws together.
+};
+
+/// Moves a narrow block several times, while the target makes up for it with other axes.
+struct Relocation {
+  static constexpr int steps = 3;
+
+  Block block;
+  /// To its draws alone, or to those of all the members of its swap. It may be null.
+  std::shared_ptr<const FittedDensity> fitted = {};
 };
 
 /// The moves are numbered: these, then one for each block, then one for each swap.
@@ -70,14 +81,17 @@ enum MoveNumber : std::size_t {
   langevin_move,
   slide_move,
   trade_move,
+  relocation_move,
   first_block_move
 };
 
 struct Moves {
+  Matrix information;  ///< Its mean over the posterior, as far as that is known.
   JumpProposal proposal;
   Glide glide;
   LangevinRun langevin;
   Slide slide;
+  std::vector<Relocation> relocations;
   std::vector<BlockMove> blocks;
   std::vector<SwapMove> swaps;
   std::vector<double> rates;  ///< By number: how often an iteration makes it, on average.
@@ -92,6 +106,7 @@ struct Moves {
 /// How far one kind of move has taken a walker.
 struct Travel {
   double calls = 0, successes = 0;
+  double work = 0;  ///< Of the evaluations that decided it.
   Vector squares;  ///< The sums of the squared distances: along each axis, then each of the probes.
 };
 
@@ -131,6 +146,27 @@ struct Walker {
   double log_density = 0, misfit = 0;
   bool moved = false;  ///< In the last iteration.
   std::optional<Findings> findings = {};
+};
+
+/// Where a walker stood before it moved on a likeness. With Liu's (2001) surrogate transition, the
+/// result is exact however poor the likeness is.
+class Departure {
+ public:
+  Departure(const Walker& walker, double likeness)
+      : x_(walker.x),
+        log_density_(walker.log_density),
+        misfit_(walker.misfit),
+        likeness_(likeness),
+        had_moved_(walker.moved) {}
+
+  /// Lets the true density accept where the walker now stands, at which the likeness has this log
+  /// density, or sends it back.
+  void arrive(Target& target, double likeness, Walker& walker) const;
+
+ private:
+  Vector x_;
+  double log_density_, misfit_, likeness_;
+  bool had_moved_;
 };
 
 /// Evaluates the true density where the walker stands.

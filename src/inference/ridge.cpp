@@ -13,8 +13,6 @@ namespace {
 /// An axis is stiff if the others pin it down to this share of its spread. A mixture of a few parts
 /// can follow a ridge that is thicker.
 constexpr double stiff_share = 0.2;
-/// In more dimensions the draws are too few for a polynomial of a useful degree.
-constexpr int most_ridge_axes = 16;
 constexpr int highest_degree = 5;
 constexpr Eigen::Index most_monomials = 130, draws_per_monomial = 6, most_ridge_draws = 3000;
 /// A polynomial runs wild far from its draws, so it is held at this many standard deviations.
@@ -90,7 +88,7 @@ Vector fit_best_count(const Matrix& rows, std::span<const Eigen::Index> counts) 
 
 std::shared_ptr<const Ridge> Ridge::fit(const Matrix& points,
                                         std::span<const Matrix> informations) {
-  if (points.rows() > most_ridge_axes) {
+  if (points.rows() > most_axes) {
     return nullptr;
   }
   const Vector variances = covariance_of(points).diagonal();

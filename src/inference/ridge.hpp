@@ -9,6 +9,9 @@ namespace augspec {
 
 class Ridge {
  public:
+  /// In more dimensions the draws are too few for a polynomial of a useful degree.
+  static constexpr int most_axes = 16;
+
   /// From draws as [axis][draw], and the information at some of them. Null if no axis is stiff.
   static std::shared_ptr<const Ridge> fit(const Matrix& points,
                                           std::span<const Matrix> informations);

@@ -15,16 +15,25 @@ constexpr double wanted_travel = 2;
 /// An iteration's cost, in full evaluations. It must outweigh keeping a draw, and grows only by
 /// steps, since early rounds understate what the moves will do once they are tuned.
 constexpr double least_iteration_cost = 6, most_iteration_cost = 600, most_cost_growth = 2.5;
-/// On an emulator it must also outweigh a true call.
-constexpr double least_emulated_cost = 40;
+/// On a likeness it must also outweigh the true evaluation at its end: this many times where that
+/// can be counted, and by the second cost for a slow target.
+constexpr double least_cost_over_exact = 4, least_emulated_cost = 40;
 /// Each round counts this many times as much as the one before, besides being longer.
 constexpr double forgetting = 2;
 /// Distances miss a rare passage between modes, so every kind of move keeps this share of the time.
 constexpr double least_kind_share = 0.03;
-/// They also flatter jumps, at which a walker sticks in a tail, and a block that only bounces
+/// Whatever the distances say, an iteration moves each line once, relocates it twice, and tries
+/// half of the trades; as far as each of the three kinds takes no more than this share of the time.
+constexpr double relocations_per_line = 2, trades_per_pair = 0.5, most_standing_share = 0.2;
+/// Distances also flatter jumps, at which a walker sticks in a tail, and a block that only bounces
 /// between the others. Axes that mix worse than promised win up to this share for the moves that
 /// can free them.
 constexpr double most_freeing_share = 0.6;
+/// A walker may stick too seldom for each round to show it, so that share fades only by this
+/// factor.
+constexpr double freeing_share_kept = 0.75;
+/// Of what lines win in that way, this part goes to relocations.
+constexpr double freeing_by_relocation = 0.7;
 /// An axis that mixes worse than its distances promise asks for up to this many times as much.
 constexpr double most_demand = 6;
 
@@ -36,7 +45,10 @@ double work_of(Target& target, Vector x, const Axes& axes) {
   return target.last_work();
 }
 
-Vector measure_costs(Target& target, std::span<const Vector> points, const Moves& moves) {
+/// Moves that need no gradient and that `walkers` have made often cost what they were seen to.
+Vector measure_costs(Target& target, std::span<const Vector> points, const Moves& moves,
+                     std::span<const Walker> walkers = {}) {
+  constexpr double fewest_calls_to_count = 30;
   const Layout& layout = target.layout();
   const auto work = [&](const Axes& axes) {
     double sum = 0;
@@ -52,7 +64,11 @@ Vector measure_costs(Target& target, std::span<const Vector> points, const Moves
       moves.glide.axes.empty() ? 0 : target.gradient_cost() * (moves.glide.leaps() + 1);
   costs[langevin_move] = moves.langevin.axes.empty() ? 0 : information * (LangevinRun::steps + 1);
   costs[slide_move] = moves.slide.ridge ? 4 * information : 0;  // two steps each way
-  costs[trade_move] = layout.rivals.empty() ? 0 : 2 * work(layout.rivals.front().first) / full;
+  costs[trade_move] = layout.rivals.empty() ? 0 : 2 * work(layout.rivals.front().a) / full;
+  costs[relocation_move] =
+      moves.relocations.empty()
+          ? 0
+          : 2 * Relocation::steps * work(moves.relocations.front().block.axes) / full;
   auto cost = costs.begin() + first_block_move;
   for (const BlockMove& block : moves.blocks) {
     *cost++ = work(block.axes) / full;
@@ -60,7 +76,30 @@ Vector measure_costs(Target& target, std::span<const Vector> points, const Moves
   for (const Swap& swap : layout.swaps) {
     *cost++ = (SwapMove::steps + 1) * work(swap[swap.size() / 2]) / full;
   }
+  for (std::size_t m = trade_move; m < moves.count(); ++m) {
+    Rate seen;
+    for (const Walker& walker : walkers) {
+      if (const std::vector<Travel>& travels = walker.findings.value().travels; !travels.empty()) {
+        seen = {seen.sum + travels[m].work, seen.count + travels[m].calls};
+      }
+    }
+    if (seen.count >= fewest_calls_to_count && seen.sum > 0) {
+      costs[static_cast<Eigen::Index>(m)] =
+          seen.mean(0) * static_cast<double>(points.size()) / full;
+    }
+  }
   return costs;
+}
+
+double least_cost(Target& target, const Vector& x, const Moves& moves) {
+  if (moves.excursion == 0 || target.is_slow()) {
+    return moves.excursion == 0 ? least_iteration_cost : least_emulated_cost;
+  }
+  target.use_likeness(false);
+  const double exact = work_of(target, x, all_axes(x.size()));
+  target.use_likeness(true);
+  return std::clamp(least_cost_over_exact * exact / work_of(target, x, all_axes(x.size())),
+                    least_iteration_cost, least_emulated_cost);
 }
 
 /// The shares of the time that make the least of `speeds` x shares nearly as large as it can be.
@@ -100,7 +139,7 @@ void Schedule::start(Target& target, const Vector& at, Moves& moves) {
   travelled_.setZero(target.dimension() + probe_count, costs_.size());
   spent_.setZero(costs_.size());
   iteration_cost_ = spending.sum();
-  set_rates(spending / iteration_cost_, moves);
+  set_rates(target.layout(), spending / iteration_cost_, moves);
 }
 
 void Schedule::learn(std::span<const Walker> walkers, const Vector& variances) {
@@ -113,6 +152,7 @@ void Schedule::learn(std::span<const Walker> walkers, const Vector& variances) {
       spent_[m] += travels[m].calls * costs_[m];
     }
   }
+  travelled_.col(trade_move).setZero();  // a second trade only undoes the first
 }
 
 void Schedule::update(Target& target, std::span<const Walker> walkers, const Matrix& points,
@@ -133,14 +173,14 @@ void Schedule::update(Target& target, std::span<const Walker> walkers, const Mat
       (-speeds.topRows(n).lazyProduct(spending).array() / independent_travel).exp().min(0.999);
   const Eigen::ArrayXd demands =
       (autocorrelation.array() * (1 - stays) / (1 + stays)).max(1).min(most_demand);
-  freeing_share_ = std::max(0.5 * freeing_share_,
+  freeing_share_ = std::max(freeing_share_kept * freeing_share_,
                             most_freeing_share * (demands.maxCoeff() - 1) / (most_demand - 1));
 
   std::vector<Vector> places;
   for (std::size_t k = 0; k < walkers.size(); k += 3) {
     places.push_back(walkers[k].x);
   }
-  costs_ = measure_costs(target, places, moves);
+  costs_ = measure_costs(target, places, moves, walkers);
   speeds.col(jump_move).setConstant(independent_travel * jump_acceptance / costs_[jump_move]);
   for (Eigen::Index m = 0; m < costs_.size(); ++m) {
     speeds.col(m) *= costs_[m] > 0 ? 1 : 0;
@@ -155,12 +195,10 @@ void Schedule::update(Target& target, std::span<const Walker> walkers, const Mat
   const Vector shares = set_aside + (1 - set_aside.sum()) * best;
   // A longer iteration helps a sticking axis less than the right moves do.
   speeds.topRows(n).array().colwise() *= demands.sqrt();
-  iteration_cost_ = std::clamp(
-      std::min(wanted_travel / speeds.lazyProduct(shares).minCoeff(),
-               most_cost_growth * iteration_cost_),
-      target.is_slow() && moves.excursion > 0 ? least_emulated_cost : least_iteration_cost,
-      most_iteration_cost);
-  set_rates(shares, moves);
+  iteration_cost_ = std::clamp(std::min(wanted_travel / speeds.lazyProduct(shares).minCoeff(),
+                                        most_cost_growth * iteration_cost_),
+                               least_cost(target, walkers.front().x, moves), most_iteration_cost);
+  set_rates(target.layout(), shares, moves);
 
   const Vector scales = (covariance.diagonal().array() + 1e-200).rsqrt();
   const Matrix directions =
@@ -197,14 +235,33 @@ Vector Schedule::freeing_shares(const Vector& best, const Matrix& speeds, const 
   const Vector gains = speeds.middleCols(glide_move, walks).transpose().lazyProduct(urgencies);
   shares.segment(glide_move, walks) =
       gains * best.head(first_block_move).sum() / (gains.sum() + 1e-30);
+  // Where the urgent axes are lines', the others hold them, and a relocation lets them go.
+  double of_lines = 0;
+  for (const Relocation& relocation : moves.relocations) {
+    of_lines += urgencies(relocation.block.axes).sum() / (urgencies.sum() + 1e-30);
+  }
+  shares *= 1 - freeing_by_relocation * of_lines;
+  shares[relocation_move] = freeing_by_relocation * of_lines;
   return (costs_.array() > 0).select(shares, 0);
 }
 
-void Schedule::set_rates(const Vector& shares, Moves& moves) const {
+void Schedule::set_rates(const Layout& layout, const Vector& shares, Moves& moves) const {
   moves.rates.clear();
   for (Eigen::Index m = 0; m < shares.size(); ++m) {
     moves.rates.push_back(costs_[m] > 0 ? iteration_cost_ * shares[m] / costs_[m] : 0);
   }
+  // Raises some moves to a rate, as far as the time that is set aside for them allows.
+  const auto raise = [&](std::size_t first, std::size_t count, double rate) {
+    const double cost =
+        costs_.segment(static_cast<Eigen::Index>(first), static_cast<Eigen::Index>(count)).sum();
+    for (double& own : std::span(moves.rates).subspan(first, count)) {
+      own = cost > 0 ? std::max(own, std::min(rate, most_standing_share * iteration_cost_ / cost))
+                     : 0;
+    }
+  };
+  raise(trade_move, 1, trades_per_pair * static_cast<double>(layout.rivals.size()));
+  raise(relocation_move, 1, relocations_per_line * static_cast<double>(moves.relocations.size()));
+  raise(first_block_move, moves.relocations.empty() ? 0 : moves.blocks.size(), 1);
 }
 
 }  // namespace augspec

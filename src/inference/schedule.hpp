@@ -17,6 +17,8 @@ class Schedule {
   void update(Target& target, std::span<const Walker> walkers, const Matrix& points,
               const Vector& autocorrelation, double jump_acceptance, Moves& moves);
 
+  /// In full evaluations.
+  [[nodiscard]] double iteration_cost() const { return iteration_cost_; }
   /// For the walkers' findings.
   [[nodiscard]] std::shared_ptr<const Matrix> probes() const { return probes_; }
 
@@ -25,7 +27,7 @@ class Schedule {
   [[nodiscard]] Vector least_shares(const Moves& moves) const;
   [[nodiscard]] Vector freeing_shares(const Vector& best, const Matrix& speeds,
                                       const Vector& demands, const Moves& moves) const;
-  void set_rates(const Vector& shares, Moves& moves) const;
+  void set_rates(const Layout& layout, const Vector& shares, Moves& moves) const;
 
   std::shared_ptr<const Matrix> probes_;
   Vector costs_;  ///< By move, in full evaluations. 0 for one that the target has no use for.

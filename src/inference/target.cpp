@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numbers>
 
+#include "src/inference/densities.hpp"
 #include "src/math/special.hpp"
 
 namespace augspec {
@@ -29,6 +30,35 @@ double Target::log_density(const Vector& x, Vector* gradient, Matrix* informatio
     information->diagonal().array() += 1;
   }
   return std::isfinite(value) ? value : -HUGE_VAL;
+}
+
+Vector Target::log_likelihoods(const Matrix& points, Matrix* gradients) {
+  Vector values(points.cols());
+  Matrix all = Matrix::Zero(points.rows(), points.cols());
+  for (Eigen::Index k = 0; k < points.cols(); ++k) {
+    Vector gradient = all.col(k);
+    values[k] = log_likelihood(points.col(k), gradients == nullptr ? nullptr : &gradient, nullptr);
+    all.col(k) = gradient;
+  }
+  if (gradients != nullptr) {
+    *gradients = std::move(all);
+  }
+  return values;
+}
+
+Vector Target::log_densities(const Matrix& points, Matrix* gradients) {
+  Vector values = log_likelihoods(points, gradients);
+  for (Eigen::Index k = 0; k < points.cols(); ++k) {
+    values[k] += log_standard_normal(points.col(k));
+  }
+  if (gradients != nullptr) {
+    *gradients -= points;
+  }
+  return values.array().isFinite().select(values, -HUGE_VAL);
+}
+
+Axes Target::slow_axes() const {
+  return all_axes(dimension());
 }
 
 void Target::scatter(const Block& block, int /*trial*/, int /*trials*/, Random& random, Vector& x) {

@@ -17,16 +17,32 @@ struct Block {
   /// It stands for something narrow, whose first axis is its position, and which may fade away.
   bool is_narrow = false;
   int trials = 0;  ///< How many places a search must try so as not to miss it; 0 for no search.
+  std::vector<Axes> neighbours = {};  ///< The narrow blocks with which a narrow one can blend.
+};
+
+/// A narrow block's move, for which other axes are to make up.
+struct Exchange {
+  const Axes* moved;
+  /// A neighbour, or null. It gains what the block was, or loses what the block becomes, or both.
+  const Axes* partner = nullptr;
+  bool gives_old = false, takes_new = false;
+  bool keeps_spread = false;  ///< Whether the partner's width changes too.
 };
 
 /// Sets of axes that can be exchanged without changing the density.
 using Swap = std::vector<Axes>;
 
+/// Blocks that are not alike enough for a swap, and yet may each take the other's place.
+struct Rivals {
+  Axes a, b;
+  bool overlap =
+      true;  ///< If not, their ranges only meet, and each takes the other's mirror image.
+};
+
 struct Layout {
   std::vector<Block> blocks;
   std::vector<Swap> swaps;
-  /// Pairs of blocks that are not alike enough for a swap, and yet may each take the other's place.
-  std::vector<std::pair<Axes, Axes>> rivals = {};
+  std::vector<Rivals> rivals = {};
 };
 
 /// Its coordinates are independent and standard normal under the prior. It belongs to one thread.
@@ -42,6 +58,9 @@ class Target {
   virtual double log_likelihood(const Vector& x, Vector* gradient, Matrix* information) = 0;
   /// The same with the normalised prior, so that its integral is the evidence.
   double log_density(const Vector& x, Vector* gradient = nullptr, Matrix* information = nullptr);
+  /// These two take a batch of points, each in a column, and give their gradients likewise.
+  virtual Vector log_likelihoods(const Matrix& points, Matrix* gradients);
+  Vector log_densities(const Matrix& points, Matrix* gradients = nullptr);
   /// Of the last evaluation: a number to be kept with a draw.
   [[nodiscard]] virtual double misfit() const { return 0; }
 
@@ -63,14 +82,24 @@ class Target {
 
   /// Lets two rivals trade places. Returns the logarithm of the Jacobian, or minus infinity if they
   /// cannot.
-  virtual double trade(const Axes& /*a*/, const Axes& /*b*/, Vector& /*x*/) const {
-    return -HUGE_VAL;
+  virtual double trade(const Rivals& /*rivals*/, Vector& /*x*/) const { return -HUGE_VAL; }
+
+  /// Prepares `make_up`, from a mode and the information there.
+  virtual void study_exchanges(const Vector& /*mode*/, const Matrix& /*information*/) {}
+  /// `x` is `from` with a narrow block moved. This changes other axes to make up for that, in a way
+  /// that the move back would undo. Returns the logarithm of the Jacobian, or minus infinity if
+  /// they cannot.
+  virtual double make_up(const Exchange& /*exchange*/, const Vector& /*from*/,
+                         Vector& /*x*/) const {
+    return 0;
   }
 
   // A target may have a quick likeness. A slow one learns its own from points where it has been
   // evaluated.
   [[nodiscard]] virtual bool has_likeness() const { return is_slow(); }
   [[nodiscard]] virtual bool is_slow() const { return false; }
+  /// Those on which its slow parts depend.
+  [[nodiscard]] virtual Axes slow_axes() const;
   virtual void learn(std::span<const Vector> /*points*/) {}
   /// Makes a learnt likeness closer and slower, if it can. It must then learn again.
   virtual bool refine_likeness() { return false; }

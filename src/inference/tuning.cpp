@@ -85,14 +85,11 @@ Vector holds_of(const Axes& axes, std::span<const Matrix> informations) {
 
 /// Refits the proposal, and returns the acceptance that it is likely to have.
 double refit_jumps(Target& target, const TrainingDraws& training, const Tracks& tracks,
-                   const std::shared_ptr<const Ridge>& ridge, Random& random,
-                   JumpProposal& proposal) {
-  const FittedDensity& fitted =
-      proposal.fitted.emplace(fit_all_axes(training, densities_of(tracks), ridge, random));
-  // A fit flatters its own draws by about this much.
-  const double flattery =
-      std::min(fitted.complexity() / training.effective_size,
-               4 * fitted.complexity() / static_cast<double>(training.x.cols()));
+                   Random& random, Moves& moves) {
+  JumpProposal& proposal = moves.proposal;
+  const FittedDensity& fitted = proposal.fitted.emplace(
+      fit_all_axes(training, densities_of(tracks), moves.slide.ridge, moves.information, random));
+  const double flattery = training.flattery(fitted.complexity());
   std::vector<const Footprint*> stands;
   double advantage = -flattery;
   for (int k = 0; k < trial_jumps; ++k) {
@@ -130,6 +127,28 @@ Matrix pooled_members(const Matrix& points, const Swap& swap) {
   return pooled;
 }
 
+/// Fits the proposals that heed no other axis: for each swap, and for each narrow block.
+void refit_members(const Layout& layout, const TrainingDraws& training, Random& random,
+                   Moves& moves) {
+  const auto fit_to = [&](const Swap& swap, Random own) {
+    return std::make_shared<const FittedDensity>(
+        TrainingDraws(pooled_members(training.x, swap),
+                      static_cast<double>(swap.size()) * training.effective_size),
+        std::vector<Axes>{all_axes(std::ssize(swap.front()))}, Axes(), own);
+  };
+  const Random keys = random.branch(random.below(1U << 30));
+  for (std::size_t k = 0; k < moves.swaps.size(); ++k) {
+    moves.swaps[k].fitted = fit_to(layout.swaps[k], keys.branch(0).branch(k));
+  }
+  tbb::parallel_for(std::size_t{0}, moves.relocations.size(), [&](std::size_t k) {
+    auto& [block, fitted] = moves.relocations[k];
+    const auto swap = std::ranges::find_if(
+        layout.swaps, [&](const Swap& own) { return std::ranges::count(own, block.axes) > 0; });
+    fitted = swap == layout.swaps.end() ? fit_to({block.axes}, keys.branch(1).branch(k))
+                                        : moves.swaps[swap - layout.swaps.begin()].fitted;
+  });
+}
+
 /// The unions of blocks that hold one another in place, as a slope and an absorber do, or blended
 /// lines.
 std::vector<Axes> coupled_blocks(const Layout& layout, const Matrix& information) {
@@ -147,7 +166,9 @@ std::vector<Axes> coupled_blocks(const Layout& layout, const Matrix& information
                                   .norm();
       // At the mode one of two rivals may have faded, and then seems to hold nothing.
       if (coupling > strong_coupling ||
-          std::ranges::count(layout.rivals, std::pair(groups[b], groups[a])) > 0) {
+          std::ranges::any_of(layout.rivals, [&](const Rivals& rivals) {
+            return rivals.overlap && rivals.a == groups[b] && rivals.b == groups[a];
+          })) {
         pairs.emplace_back(-coupling, a, b);
       }
     }
@@ -227,7 +248,7 @@ double observed_acceptance(std::span<const Walker> walkers) {
 
 Moves moves_for_modes(const Target& target, std::span<const FoundMode> modes, Random random) {
   const Summit& best = modes.front().summit;
-  Moves moves;
+  Moves moves = {best.information};
   for (const FoundMode& mode : modes) {
     moves.proposal.modes.add(
         std::exp(flattening_of_masses * (mode.log_mass - modes.front().log_mass)), mode.summit.x,
@@ -238,11 +259,18 @@ Moves moves_for_modes(const Target& target, std::span<const FoundMode> modes, Ra
   set_metric(best.information, best.information, moves.glide);
   set_langevin_axes(target, best.x, moves.langevin);
   moves.langevin.step = moves.glide.step;
-  moves.slide = slide_along(draws_about(best, random), {&best.information, 1});
+  if (best.x.size() <= Ridge::most_axes) {
+    moves.slide = slide_along(draws_about(best, random), {&best.information, 1});
+  }
   std::vector<Axes> groups = coupled_blocks(target.layout(), best.information);
   std::ranges::transform(target.layout().blocks, std::back_inserter(groups), &Block::axes);
   for (const Axes& axes : groups) {
     moves.blocks.push_back({axes, cholesky(conditional_covariance(best.information, axes))});
+  }
+  for (const Block& block : target.layout().blocks) {
+    if (block.is_narrow) {
+      moves.relocations.push_back({block});
+    }
   }
   moves.swaps.resize(target.layout().swaps.size());
   return moves;
@@ -259,14 +287,12 @@ double retune(Target& target, const Tracks& tracks, double autocorrelation,
 
   target.use_likeness(moves.excursion > 0);
   const std::vector<Matrix> informations = informations_at(target, walkers);
-  Matrix information = Matrix::Zero(n, n);
+  Matrix& information = moves.information = Matrix::Zero(n, n);
   for (const Matrix& own : informations) {
     information += own / static_cast<double>(informations.size());
   }
-  // Few draws in many dimensions say little, and the information makes up for them.
-  const double trust = training.effective_size / (training.effective_size + n);
-  const Matrix precision = inverse_of_positive(trust * covariance_of(points) +
-                                               (1 - trust) * inverse_of_positive(information));
+  const Matrix precision =
+      inverse_of_positive(ShrunkenCovariance(training, information).covariance);
   moves.glide.axes = smooth_axes(target, points.rowwise().mean(),
                                  information.diagonal().cwiseQuotient(precision.diagonal()));
   set_metric(precision, information, moves.glide);
@@ -283,8 +309,7 @@ double retune(Target& target, const Tracks& tracks, double autocorrelation,
     moves.slide.fitted.emplace(training, std::vector<Axes>{moves.slide.ridge->loose()}, Axes(),
                                random);
   }
-  const double acceptance =
-      refit_jumps(target, training, tracks, moves.slide.ridge, random, moves.proposal);
+  const double acceptance = refit_jumps(target, training, tracks, random, moves);
   tbb::parallel_for(std::size_t{0}, moves.blocks.size(),
                     [&, key = random.below(1U << 30)](std::size_t k) {
                       BlockMove& block = moves.blocks[k];
@@ -294,13 +319,7 @@ double retune(Target& target, const Tracks& tracks, double autocorrelation,
                       block.fitted.emplace(training, std::vector<Axes>{block.axes},
                                            without(all_axes(n), block.axes), own);
                     });
-  for (std::size_t k = 0; k < moves.swaps.size(); ++k) {
-    const Swap& swap = target.layout().swaps[k];
-    const auto members = static_cast<double>(swap.size());
-    moves.swaps[k].fitted.emplace(
-        TrainingDraws(pooled_members(points, swap), members * training.effective_size),
-        std::vector<Axes>{all_axes(std::ssize(swap.front()))}, Axes(), random);
-  }
+  refit_members(target.layout(), training, random, moves);
   return std::min(acceptance, most_acceptance);
 }
 

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "src/inference/lockstep.hpp"
 #include "src/summary/diagnostics.hpp"
 
 namespace augspec {
@@ -24,6 +25,10 @@ std::vector<const Footprint*> steps_of(const Tracks& tracks, double from, double
   return steps;
 }
 
+Footprint footprint_of(const Target& target, const Walker& walker) {
+  return {target.record(walker.x), walker.log_density, walker.misfit, walker.moved};
+}
+
 }  // namespace
 
 void walk(const Target& target, const Moves& moves, std::span<Walker> walkers, int iterations,
@@ -38,8 +43,7 @@ void walk(const Target& target, const Moves& moves, std::span<Walker> walkers, i
         for (int done = 0; done < std::min(left, iterations_in_leg); ++done) {
           heartbeat();
           iterate(*own, moves, walker);
-          tracks[k].push_back(
-              {own->record(walker.x), walker.log_density, walker.misfit, walker.moved});
+          tracks[k].push_back(footprint_of(*own, walker));
         }
       });
     } catch (const std::exception&) {
@@ -47,6 +51,25 @@ void walk(const Target& target, const Moves& moves, std::span<Walker> walkers, i
           std::ranges::min(tracks, {}, &std::vector<Footprint>::size).size();
       std::ranges::for_each(tracks, [&](std::vector<Footprint>& track) { track.resize(shortest); });
       throw;
+    }
+  }
+}
+
+void walk_in_lockstep(const Target& target, Target& batched, const Moves& moves, Random& common,
+                      std::span<Walker> walkers, int iterations, const Heartbeat& heartbeat,
+                      Tracks& tracks) {
+  tracks.resize(walkers.size());
+  Moves others = moves;
+  others.rates[jump_move] = others.rates[glide_move] = 0;
+  std::vector<std::unique_ptr<Target>> targets(walkers.size());
+  std::ranges::generate(targets, [&] { return target.clone(); });
+  for (int done = 0; done < iterations; ++done) {
+    heartbeat();
+    tbb::parallel_for(std::size_t{0}, walkers.size(),
+                      [&](std::size_t k) { iterate(*targets[k], others, walkers[k]); });
+    move_in_lockstep(batched, targets, moves, common, walkers);
+    for (std::size_t k = 0; k < walkers.size(); ++k) {
+      tracks[k].push_back(footprint_of(target, walkers[k]));
     }
   }
 }

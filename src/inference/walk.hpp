@@ -20,6 +20,11 @@ using Tracks = std::vector<std::vector<Footprint>>;
 void walk(const Target& target, const Moves& moves, std::span<Walker> walkers, int iterations,
           const Heartbeat& heartbeat, Tracks& tracks);
 
+/// The same, with the jumps and glides made in lockstep on `batched`, from the numbers of `common`.
+void walk_in_lockstep(const Target& target, Target& batched, const Moves& moves, Random& common,
+                      std::span<Walker> walkers, int iterations, const Heartbeat& heartbeat,
+                      Tracks& tracks);
+
 /// Of one axis, as [walker][iteration].
 std::vector<double> series_of(const Tracks& tracks, int axis);
 /// [axis][draw], for the iterations between these shares of each track.

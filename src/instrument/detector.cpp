@@ -229,9 +229,9 @@ class BeamMaker {
 }  // namespace
 
 double widest_merged(const Resolution& resolution, double energy) {
-  // Merging adds 7% to a line's variance at this share of its width. The share of the energy
+  // Merging adds 4% to a line's variance at this share of its width. The share of the energy
   // keeps an absorption edge's bin short.
-  constexpr double of_resolution = 0.4;
+  constexpr double of_resolution = 0.3;
   constexpr double of_energy = 0.025;
   return std::min(of_resolution * resolution.at(energy), of_energy * energy);
 }

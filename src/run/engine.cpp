@@ -4,6 +4,7 @@
 #include <tbb/parallel_for.h>
 #include <tbb/task_arena.h>
 
+#include <algorithm>
 #include <random>
 
 #include "src/problem/problem_data.hpp"
@@ -108,6 +109,20 @@ void for_each_source(std::span<std::exception_ptr> failures,
       failures[k] = std::current_exception();
     }
   });
+}
+
+void for_some_sources(std::span<std::exception_ptr> failures,
+                      const std::function<bool(std::size_t)>& chosen,
+                      const std::function<void(std::span<std::exception_ptr>)>& work) {
+  const std::exception_ptr left_out = std::make_exception_ptr(Interrupted());
+  std::vector<std::exception_ptr> own(failures.size(), left_out);
+  for_each_source(failures, [&](std::size_t k) { own[k] = chosen(k) ? nullptr : left_out; });
+  if (std::ranges::count(own, std::exception_ptr()) > 0) {
+    work(own);
+  }
+  for (std::size_t k = 0; k < own.size(); ++k) {
+    failures[k] = own[k] == left_out ? failures[k] : own[k];
+  }
 }
 
 int thread_count() {

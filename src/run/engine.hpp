@@ -80,6 +80,12 @@ void with_threads(int threads, const std::function<void()>& work);
 void for_each_source(std::span<std::exception_ptr> failures,
                      const std::function<void(std::size_t)>& work);
 
+/// Calls `work` with failures in which the sources that are not `chosen` seem to have failed, so
+/// that it leaves them out; and notes the others that fail in it.
+void for_some_sources(std::span<std::exception_ptr> failures,
+                      const std::function<bool(std::size_t)>& chosen,
+                      const std::function<void(std::span<std::exception_ptr>)>& work);
+
 /// The result of `run(sources, failures)` for one problem, whose failure is thrown.
 template <class Run>
 auto only_result(const Problem& problem, const Run& run) {

@@ -48,22 +48,18 @@ void Approaches::add(Approach approach) {
   const auto evidence = [](const Approach& own) { return own.stages.back().log_evidence; };
   all_.insert(std::ranges::upper_bound(all_, evidence(approach), std::greater(), evidence),
               std::move(approach));
-}
-
-std::vector<const Approach*> Approaches::best() const {
-  std::vector<const Approach*> agreeing;
-  for (const Approach& approach : all_) {
+  best_.clear();
+  for (std::size_t k = 0; k < all_.size(); ++k) {
     const Stage& top = all_.front().stages.back();
-    const Stage& own = approach.stages.back();
+    const Stage& own = all_[k].stages.back();
     const double error = std::sqrt(top.variance + own.variance);
     // A population that finds a mode late has too low an evidence, and yet ends in the right place.
-    if (&own == &top ||
+    if (k == 0 ||
         top.log_evidence - own.log_evidence < std::max(agreeing_errors * error, agreeing_gap) ||
         (lies_among(own.values, top.values) && lies_among(top.values, own.values))) {
-      agreeing.push_back(&approach);
+      best_.push_back(k);
     }
   }
-  return agreeing;
 }
 
 bool Approaches::wants_another() const {
@@ -71,14 +67,14 @@ bool Approaches::wants_another() const {
 }
 
 bool Approaches::capped() const {
-  return std::ranges::any_of(best(), &Approach::capped);
+  return std::ranges::any_of(best_, [&](std::size_t k) { return all_[k].capped; });
 }
 
 Stage Approaches::last_stage(int points) const {
   Stage all = {first().stages.back().power};
-  for (const Approach* approach : best()) {
-    for (int point = 0; point < approach->stages.back().values.size(); ++point) {
-      append_point(approach->stages.back(), point, all);
+  for (const std::size_t k : best_) {
+    for (int point = 0; point < all_[k].stages.back().values.size(); ++point) {
+      append_point(all_[k].stages.back(), point, all);
     }
   }
   return resized(all, points);
@@ -86,8 +82,8 @@ Stage Approaches::last_stage(int points) const {
 
 Cloud Approaches::values_at(double power) const {
   Cloud all = {first().stages.front().values.dimension};
-  for (const Approach* approach : best()) {
-    const auto stage = std::ranges::upper_bound(approach->stages, power, {}, &Stage::power) - 1;
+  for (const std::size_t k : best_) {
+    const auto stage = std::ranges::upper_bound(all_[k].stages, power, {}, &Stage::power) - 1;
     std::ranges::copy(stage->values.coordinates, std::back_inserter(all.coordinates));
   }
   return all;

@@ -20,12 +20,12 @@ class Approaches {
   void add(Approach approach);
 
   /// Whether another has found the highest evidence too, or has ended in the same place.
-  [[nodiscard]] bool agree() const { return best().size() > 1; }
+  [[nodiscard]] bool agree() const { return best_.size() > 1; }
   [[nodiscard]] bool wants_another() const;
   [[nodiscard]] int size() const { return static_cast<int>(all_.size()); }
 
   // These concern the populations with the highest evidence.
-  [[nodiscard]] const Approach& first() const { return *best().front(); }
+  [[nodiscard]] const Approach& first() const { return all_.front(); }
   /// `points` of their last stages, in equal shares.
   [[nodiscard]] Stage last_stage(int points) const;
   /// The values of all their points, each at its last stage up to `power`.
@@ -33,9 +33,8 @@ class Approaches {
   [[nodiscard]] bool capped() const;
 
  private:
-  [[nodiscard]] std::vector<const Approach*> best() const;
-
-  std::vector<Approach> all_;
+  std::vector<Approach> all_;      ///< By falling evidence.
+  std::vector<std::size_t> best_;  ///< The first, and those that agree with it.
 };
 
 /// Tempers one more population, up to a power at which `counts` are too few to tell the likeness

@@ -5,6 +5,8 @@
 
 #include "src/run/evaluation.hpp"
 #include "src/sample/chain_results.hpp"
+#include "src/sample/stall.hpp"
+#include "src/summary/convergence.hpp"
 
 namespace augspec {
 namespace {
@@ -12,9 +14,6 @@ namespace {
 /// Chains that need more than twice their draws are tuned on and started again, this many times.
 constexpr double shortfall_for_restart = 2;
 constexpr int most_restarts = 4;
-/// After each check the chains grow to what they seem to need and a tenth more, but within these
-/// factors: a check costs time, and a short run's estimate is rough.
-constexpr double growth_margin = 1.1, least_growth = 1.2, most_growth = 3;
 
 /// The most draws that a chain makes when the user gives no number: 100 for each effective one, or
 /// 20,000, within what memory holds.
@@ -57,11 +56,10 @@ Task draw_until_converged(Chains& chains, const Problem& problem, const SampleOp
     // A tenth of the cap is enough to tell that four times the cap would not do.
     const bool hopeless =
         restarts == most_restarts && 10 * done > cap && done * shortfall > 4.0 * cap;
-    wanted =
-        static_cast<int>(done * std::clamp(growth_margin * shortfall, least_growth, most_growth)) +
-        1;
+    wanted = next_length(done, shortfall);
     if (posterior.converged || done >= cap || hopeless ||
-        wanted > options.patience.value_or(INT_MAX)) {
+        wanted > options.patience.value_or(INT_MAX) ||
+        is_stalling(problem, options, posterior, wanted)) {
       break;
     }
     if (shortfall > shortfall_for_restart && restarts < most_restarts) {

@@ -15,8 +15,6 @@ namespace {
 /// Weighing goes on until the error of the log evidence is this small, with at least so many draws.
 constexpr double wanted_error = 0.03;
 constexpr int fewest_weights = 512;
-/// Weights that leave a larger error than this, after all their draws, are far from equal.
-constexpr double error_of_heavy_weights = 0.1;
 
 /// Each lane's mean weight is an estimate of its own, so their spread gives an error that holds
 /// also where a lane's weights are correlated.
@@ -63,8 +61,10 @@ class Weighing {
     log_weights_.insert(log_weights_.end(), weights, weights + session_.lanes());
   }
 
+  /// From the fewest weights, Pareto's k is good to only 0.2, so a high one calls for more.
   [[nodiscard]] bool suffices() const {
-    return std::ssize(log_weights_) >= fewest_weights && sums_.evidence().error <= wanted_error;
+    return std::ssize(log_weights_) >= fewest_weights && sums_.evidence().error <= wanted_error &&
+           !(pareto_k_of(log_weights_) > untrusted_pareto_k);
   }
 
   Evidence finish() {
@@ -96,10 +96,6 @@ class Weighing {
 };
 
 }  // namespace
-
-bool Evidence::is_untrusted() const {
-  return pareto_k > untrusted_pareto_k && error > error_of_heavy_weights;
-}
 
 Task weigh_evidence(Session& session, const kernels::Program& move, int most_moves,
                     Evidence& evidence) {

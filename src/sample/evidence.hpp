@@ -8,10 +8,6 @@ namespace augspec {
 struct Evidence {
   double value = NAN, error = NAN;
   double pareto_k = NAN;  ///< Of the weights.
-
-  /// Whether a few large weights decide it. Pareto's k alone cannot tell: it is also high where the
-  /// weights are nearly equal but for a few, which then change nothing.
-  [[nodiscard]] bool is_untrusted() const;
 };
 
 /// Runs `move`, whose last Metropolis step proposes from proposal 0, until the error is small. Each

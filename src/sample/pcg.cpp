@@ -46,7 +46,7 @@ void add_term_blocks(const kernels::Tables& tables, Blocks& blocks) {
 
 }  // namespace
 
-Blocks pcg_blocks(const kernels::Tables& tables) {
+Blocks blocks_about_scans(const kernels::Tables& tables) {
   Blocks blocks(1);
   for (int k = 0; k < std::ssize(tables.coordinates); ++k) {
     if (tables.coordinates[k].role != kernels::Role::smoothing) {
@@ -59,10 +59,17 @@ Blocks pcg_blocks(const kernels::Tables& tables) {
   }
   if (rest.size() < blocks[0].size()) {
     blocks.push_back(rest);
-  } else if (std::ssize(rest) >= least_dimension_for_blocks && tables.continuum_nodes == 0) {
-    add_term_blocks(tables, blocks);
   }
   std::erase(blocks, std::vector<int>());
+  return blocks;
+}
+
+Blocks pcg_blocks(const kernels::Tables& tables) {
+  Blocks blocks = blocks_about_scans(tables);
+  if (std::ranges::none_of(tables.scans, &kernels::Scan::narrow) &&
+      std::ssize(tables.coordinates) >= least_dimension_for_blocks) {
+    add_term_blocks(tables, blocks);
+  }
   return blocks;
 }
 
@@ -121,16 +128,7 @@ kernels::Program pcg_iteration(const kernels::Setup& setup, int cycles) {
   }
   update_line_positions_collapsed(program, setup, Rates::given);
 
-  if (augmenter.has_continuum()) {
-    augmenter.refresh_terms();
-    augmenter.refresh_fold(Rates::given);
-    augmenter.impute_detected(Impute::draw);
-    augmenter.impute_terms(Impute::draw);
-    augmenter.update_background();
-    augmenter.draw_norms();
-    augmenter.update_continuum();
-    evaluate(program, setup, kernels::current, kernels::Given::values, Rates::given);
-  } else if (infers_background(setup)) {
+  if (infers_background(setup)) {
     program.within(kernels::Scope::period_start).add<kernels::SplitBackground>(Impute::draw);
     augmenter.update_background();
     program.add<kernels::LogLikelihood>(kernels::current, Rates::given)

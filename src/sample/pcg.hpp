@@ -6,9 +6,13 @@
 
 namespace augspec {
 
-/// The first block has all the parameters. Narrow lines add one without their positions. In a large
-/// model no one mixture fits all at once, but a weak line or a second continuum has little to do
-/// with the rest. So there follow all but the lines', the later continua's, and the lines'.
+/// The first block has all the parameters that moves can change. Narrow lines add one without their
+/// positions.
+Blocks blocks_about_scans(const kernels::Tables& tables);
+
+/// Those and, in a large model, more. No one mixture then fits all at once, but a weak line or a
+/// second continuum has little to do with the rest. So there follow all but the lines', the later
+/// continua's, and the lines'.
 Blocks pcg_blocks(const kernels::Tables& tables);
 
 /// A Metropolis-Hastings move of the source parameters, with all augmented data collapsed.

@@ -70,29 +70,13 @@ void add_nodes(const ProblemData& problem, std::span<const TermBasis> bases,
   }
 }
 
-/// Each strip of rows takes the columns that reach it.
-void add_matrix(std::span<const Folded> columns, kernels::Tables& reduced) {
-  using kernels::strip_rows;
-  std::vector<float> least;
-  for (const Folded& column : columns) {
-    least.push_back(column.least_entry > 0 ? column.least_entry * std::ranges::max(column.rows)
-                                           : 0);
-  }
-  reduced.strip_runs = {0};
-  for (std::size_t first = 0; first < columns.front().rows.size(); first += strip_rows) {
-    for (int bin = 0, last = -2; bin < std::ssize(columns); ++bin) {
-      const auto entries = std::span(columns[bin].rows).subspan(first, strip_rows);
-      if (std::ranges::all_of(entries,
-                              [&](float entry) { return std::abs(entry) <= least[bin]; })) {
-        continue;
-      }
-      if (std::exchange(last, bin) != bin - 1) {
-        reduced.runs.push_back({bin, 0, std::ssize(reduced.matrix) / strip_rows});
-      }
-      ++reduced.runs.back().bins;
-      reduced.matrix.insert(reduced.matrix.end(), entries.begin(), entries.end());
+/// Clears the strips whose entries are all below this share of the column's highest.
+void drop_faint_strips(float share, std::span<float> column) {
+  const float least = share > 0 ? share * std::ranges::max(column) : 0;
+  for (; least > 0 && !column.empty(); column = column.subspan(kernels::strip_rows)) {
+    if (std::ranges::max(column.first(kernels::strip_rows)) <= least) {
+      std::ranges::fill(column.first(kernels::strip_rows), 0);
     }
-    reduced.strip_runs.push_back(static_cast<int>(reduced.runs.size()));
   }
 }
 
@@ -113,6 +97,27 @@ Node merge_into_node(const kernels::Tables& tables, const kernels::Term& term, i
 }
 
 }  // namespace
+
+void set_matrix(std::span<const std::vector<float>> columns, kernels::Tables& tables) {
+  using kernels::strip_rows;
+  tables.strip_runs = {0};
+  tables.runs.clear();
+  tables.matrix.clear();
+  for (std::size_t first = 0; first < columns.front().size(); first += strip_rows) {
+    for (int bin = 0, last = -2; bin < std::ssize(columns); ++bin) {
+      const auto entries = std::span(columns[bin]).subspan(first, strip_rows);
+      if (std::ranges::all_of(entries, [](float entry) { return entry == 0; })) {
+        continue;
+      }
+      if (std::exchange(last, bin) != bin - 1) {
+        tables.runs.push_back({bin, 0, std::ssize(tables.matrix) / strip_rows});
+      }
+      ++tables.runs.back().bins;
+      tables.matrix.insert(tables.matrix.end(), entries.begin(), entries.end());
+    }
+    tables.strip_runs.push_back(static_cast<int>(tables.runs.size()));
+  }
+}
 
 TermBasis interpolated_basis(const kernels::Tables& tables, const kernels::Term& term,
                              Interpolation interpolation) {
@@ -178,7 +183,12 @@ kernels::Tables reduced_tables(const Problem& problem, std::span<const TermBasis
   reduced.wide.rows = full.wide.rows;
   reduced.wide.groups = full.wide.groups;
   add_nodes(problem.data(), bases, shapes, reduced);
-  add_matrix(std::span(shapes).first(nodes), reduced);
+  std::vector<std::vector<float>> columns;
+  for (Folded& node : std::span(shapes).first(nodes)) {
+    columns.push_back(std::move(node.rows));
+    drop_faint_strips(node.least_entry, columns.back());
+  }
+  set_matrix(columns, reduced);
   auto folded = shapes.begin() + static_cast<std::ptrdiff_t>(nodes);
   for (std::size_t t = 0; t < full.terms.size(); ++t) {
     for (const auto& correction : bases[t].checks) {

@@ -28,6 +28,9 @@ TermBasis interpolated_basis(const kernels::Tables& tables, const kernels::Term&
 TermBasis merged_basis(const Problem& problem, const kernels::Term& term, double share,
                        int most_nodes);
 
+/// From a column for each bin, with whole strips of rows. Each strip takes those that reach it.
+void set_matrix(std::span<const std::vector<float>> columns, kernels::Tables& tables);
+
 /// `bases` has one for each term.
 kernels::Tables reduced_tables(const Problem& problem, std::span<const TermBasis> bases);
 

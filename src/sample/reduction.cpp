@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "src/inference/spread.hpp"
 #include "src/problem/coarsen.hpp"
 #include "src/run/evaluation.hpp"
 #include "src/run/workbench.hpp"
@@ -25,28 +26,18 @@ constexpr double useful_scatter = 0.6;
 /// `count` points that span the cloud: each is the farthest from those before it.
 std::vector<int> spread_out(const Cloud& cloud, int count) {
   // Ranks put all parameters on one scale, whatever their priors.
-  std::vector<std::vector<float>> ranks(cloud.dimension, std::vector<float>(cloud.size()));
+  Eigen::ArrayXXf ranks(cloud.size(), cloud.dimension);
   std::vector<int> order(cloud.size());
   for (int axis = 0; axis < cloud.dimension; ++axis) {
     std::iota(order.begin(), order.end(), 0);
     std::ranges::stable_sort(order, {}, [&](int point) { return cloud.at(point, axis); });
     for (int k = 0; k < cloud.size(); ++k) {
-      ranks[axis][order[k]] =
+      ranks(order[k], axis) =
           std::log((static_cast<float>(k) + 1) / static_cast<float>(cloud.size() - k));
     }
   }
-  std::vector<int> picked = {0};
-  std::vector<float> nearest(cloud.size(), HUGE_VALF);
-  while (std::ssize(picked) < count) {
-    for (int point = 0; point < cloud.size(); ++point) {
-      float distance = 0;
-      for (const auto& rank : ranks) {
-        distance += (rank[point] - rank[picked.back()]) * (rank[point] - rank[picked.back()]);
-      }
-      nearest[point] = std::min(nearest[point], distance);
-    }
-    picked.push_back(static_cast<int>(std::ranges::max_element(nearest) - nearest.begin()));
-  }
+  std::vector<int> picked = farthest_points(ranks, count);
+  picked.resize(count);
   return picked;
 }
 

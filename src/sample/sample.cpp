@@ -10,8 +10,8 @@
 #include "src/sample/chain_run.hpp"
 #include "src/sample/line_modes.hpp"
 #include "src/sample/ordering.hpp"
+#include "src/sample/stall.hpp"
 #include "src/sample/verdict.hpp"
-#include "src/summary/convergence.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {
@@ -19,11 +19,6 @@ namespace {
 
 constexpr int most_chains = 65'536;
 constexpr double most_stored_numbers = 5e8;
-// A run on more counts than this has stalled if it has not converged after this many draws a chain,
-// and this many for each effective one. A sound run needs under 100, and under 4.
-constexpr double fewest_counts_to_stall = 5000;
-constexpr int stalled_draws = 300;
-constexpr double stalled_draws_per_effective = 10;
 
 Posterior empty_posterior(const Engine& engine, const Problem& problem,
                           const SampleOptions& options) {
@@ -93,49 +88,25 @@ bool takes_general_path(const Engine& engine, const Problem& problem,
   return options.sampler == Sampler::general || suits_general_path(problem, engine);
 }
 
-/// A bright source under a wrong model pushes its excess into the background's rates, and the
-/// kernels' alternation between the two then crawls. The general sampler integrates the rates out.
-bool may_stall(const Problem& problem, const SampleOptions& options) {
-  const kernels::Tables& tables = problem.data().tables;
-  return options.sampler == Sampler::pcg && !options.patience && !tables.wide.groups.empty() &&
-         tables.fields.empty() && problem.total_counts() > fewest_counts_to_stall;
-}
-
 void sample_with_kernels(const Engine& engine, std::span<const Source> sources,
                          const SampleOptions& options, std::span<std::exception_ptr> failures,
                          std::span<Posterior> posteriors) {
   const Stopwatch clock;
   const std::vector<Population> populations = temper(engine, sources, failures, options.ess);
   const double tempering_seconds = clock.seconds() / static_cast<double>(sources.size());
-  SampleOptions impatient = options;
-  impatient.patience =
-      std::max({stalled_draws, options.least_draws,
-                static_cast<int>(stalled_draws_per_effective * options.ess / options.chains)});
   engine.run_phase(
       Phase::chains, sources, failures,
       [&](kernels::Setup& setup, std::size_t k) {
         set_up_chains(setup, sources[k].problem, populations[k], options);
       },
       [&](Session& session, std::size_t k) {
-        return run_chains(
-            session, sources[k].problem, populations[k],
-            !options.draws && may_stall(sources[k].problem, options) ? impatient : options,
-            sources.size() == 1 ? &engine : nullptr, posteriors[k]);
+        return run_chains(session, sources[k].problem, populations[k], options,
+                          sources.size() == 1 ? &engine : nullptr, posteriors[k]);
       });
   for (std::size_t k = 0; k < sources.size(); ++k) {
     posteriors[k].seconds.warmup += tempering_seconds;
     add_doubts(sources[k].problem, populations[k], posteriors[k]);
   }
-}
-
-bool has_stalled(const Problem& problem, const SampleOptions& options, const Posterior& posterior) {
-  const double least =
-      std::min(options.ess, 1.0 * posterior.chains * posterior.draws / stalled_draws_per_effective);
-  return may_stall(problem, options) && shortfall_of(posterior, options.ess) > 1 &&
-         !posterior.interrupted &&
-         (!options.draws ||
-          (posterior.draws >= stalled_draws &&
-           (posterior.least_ess() < least || posterior.worst_r_hat() > r_hat_limit)));
 }
 
 }  // namespace

@@ -3,14 +3,15 @@
 #include <algorithm>
 
 #include "src/sample/da.hpp"
+#include "src/sample/free_continuum.hpp"
 #include "src/sample/pcg.hpp"
 
 namespace augspec {
 namespace {
 
-// Autocorrelation times that the acceptance of moves cannot show: that of a Markov field which is
-// updated in every iteration, and that of the trade between blocks that move in turn.
-constexpr double field_time = 10, time_between_blocks = 2.5;
+/// The autocorrelation time of the trade between blocks that move in turn, which the acceptance of
+/// their moves cannot show.
+constexpr double time_between_blocks = 2.5;
 
 /// A surrogate whose excursions are accepted less often than this costs more than it saves.
 constexpr double least_excursion_acceptance = 0.25;
@@ -19,8 +20,7 @@ constexpr double full_folds_in_excursion = 4;
 /// The share of excursions that are taken to be refused.
 constexpr double refused_excursions = 0.25;
 /// The moves in one iteration stop doubling at these numbers, since a program's length is limited.
-/// Beside a free continuum, whose levels set the pace, more would be wasted.
-constexpr int most_moves = 16, most_surrogate_moves = 128, most_moves_beside_free = 2;
+constexpr int most_moves = 16, most_surrogate_moves = 128;
 
 /// What the background's split and draws cost, in moves on a reduced fold and on the full one.
 struct BackgroundCost {
@@ -93,8 +93,7 @@ class PcgSampler final : public ChainSampler {
       setup_.reduced = nullptr;
     }
     const bool by_blocks = proposals().size() > 1 && !has_surrogate(setup_);
-    return std::max({plan_moves(), session_.tables().continuum_nodes > 0 ? field_time : 1.0,
-                     by_blocks ? time_between_blocks : 1.0});
+    return std::max(plan_moves(), by_blocks ? time_between_blocks : 1.0);
   }
 
   [[nodiscard]] const kernels::Program& iteration() const override { return iteration_; }
@@ -111,13 +110,11 @@ class PcgSampler final : public ChainSampler {
   /// Where few moves are taken, more of them between draws keep the output small. Returns the
   /// autocorrelation time that follows.
   double plan_moves() {
-    // An estimate from a few iterations is not to be believed at either end.
-    const double progress = std::clamp(proposals().progress(), 0.02, 0.95);
+    const double progress = proposals().progress();
     const kernels::Tables& tables = session_.tables();
     const int blocks = std::max(proposals().size(), 1);
     int cycles = blocks > 2 || has_smooth_background(tables) ? 2 : 1;
-    while (cycles * blocks < (tables.continuum_nodes > 0 ? most_moves_beside_free : most_moves) &&
-           cycles * progress < wanted_moves_) {
+    while (cycles * blocks < most_moves && cycles * progress < wanted_moves_) {
       cycles *= 2;
     }
     while (has_surrogate(setup_) && cycles * blocks < most_surrogate_moves &&
@@ -126,17 +123,13 @@ class PcgSampler final : public ChainSampler {
       cycles *= 2;
     }
     iteration_ = pcg_iteration(setup_, cycles);
-    const double stay =
-        std::max(std::pow(1 - progress, cycles), has_surrogate(setup_) ? refused_excursions : 0);
-    return (1 + stay) / (1 - stay) + plan_background(cycles * blocks);
+    return time_of_moves(progress, cycles, has_surrogate(setup_) ? refused_excursions : 0) +
+           plan_background(cycles * blocks);
   }
 
   /// Rates that matter little to the source are drawn seldom. The period balances their cost
   /// against the autocorrelation that they add, which is returned.
   double plan_background(int moves) {
-    if (session_.tables().continuum_nodes > 0) {
-      return 0;
-    }
     const double share = variance_from_rates(session_.tables());
     const BackgroundCost own = has_smooth_background(session_.tables()) ? smooth_cost : binned_cost;
     const double cost =
@@ -155,6 +148,12 @@ class PcgSampler final : public ChainSampler {
 
 }  // namespace
 
+double time_of_moves(double progress, int cycles, double least_stay) {
+  // An estimate from a few iterations is not to be believed at either end.
+  const double stay = std::max(std::pow(1 - std::clamp(progress, 0.02, 0.95), cycles), least_stay);
+  return (1 + stay) / (1 - stay);
+}
+
 ChainSampler::ChainSampler(Session& session, const Population& population, const Blocks& blocks)
     : proposals_(session, blocks) {
   std::ranges::copy(population.frame.warps, session.state().warps);
@@ -165,6 +164,9 @@ std::unique_ptr<ChainSampler> make_chain_sampler(Session& session, const Populat
                                                  const SampleOptions& options) {
   if (options.sampler == Sampler::da) {
     return std::make_unique<DaSampler>(session, population, options.strategy);
+  }
+  if (session.tables().continuum_nodes > 0) {
+    return std::make_unique<ContinuumSampler>(session, population);
   }
   return std::make_unique<PcgSampler>(session, population, options);
 }

@@ -26,6 +26,13 @@ class ChainSampler {
   Proposals proposals_;
 };
 
+/// The autocorrelation time of a Markov field that is updated in every iteration.
+inline constexpr double field_time = 10;
+
+/// That of an iteration with `cycles` moves, each worth `progress` independent draws, which leaves
+/// at least the share `least_stay` of the chains where they were.
+double time_of_moves(double progress, int cycles, double least_stay = 0);
+
 /// The one that `options` name.
 std::unique_ptr<ChainSampler> make_chain_sampler(Session& session, const Population& population,
                                                  const SampleOptions& options);

@@ -1,12 +1,13 @@
 #include "src/sample/tempering.hpp"
 
 #include <algorithm>
-#include <numeric>
 
 #include "src/problem/coarsen.hpp"
 #include "src/problem/problem_data.hpp"
 #include "src/run/evaluation.hpp"
 #include "src/sample/approach.hpp"
+#include "src/sample/free_continuum.hpp"
+#include "src/sample/merged_rows.hpp"
 #include "src/sample/reduction.hpp"
 #include "src/text/text.hpp"
 
@@ -17,12 +18,16 @@ namespace {
 /// posterior.
 constexpr double training_power = 0.15;
 
+/// With no more parameters than this the warm-up is short, and a small population serves.
+constexpr int few_parameters = 3;
+
 /// The points that go on to the posterior. More parameters bring more modes, with smaller basins.
 int population_size(const Problem& problem, double ess) {
   constexpr double ess_of_short_run = 500;
   const auto dimension = static_cast<int>(problem.parameters().size());
-  return dimension <= 3 ? (ess <= ess_of_short_run ? 128 : 256)
-                        : std::clamp(128 * (dimension - 1), 256 * std::min(dimension - 2, 4), 4096);
+  return dimension <= few_parameters
+             ? (ess <= ess_of_short_run ? 128 : 256)
+             : std::clamp(128 * (dimension - 1), 256 * std::min(dimension - 2, 4), 4096);
 }
 
 /// Fits the final proposals to the points' paths, and again for as long as that helps.
@@ -90,26 +95,6 @@ Task finish(Session& session, const Approaches& approaches, Population& populati
   population.stage = moves.stage();
 }
 
-/// A free continuum's levels cannot be tempered, so beside one the population stays at the prior,
-/// and the chains' own warm-up does the rest.
-Task stay_at_prior(Session& session, Population& population) {
-  PopulationMoves moves(session, population.frame);
-  co_await moves.start();
-  population.stage = moves.stage();
-  if (session.dimension() > 0) {
-    BlockFit whole = {
-        std::vector<int>(session.dimension()),
-        fit_mixture(population.stage.positions, {}, 1, 0, [&] { return session.uniform(); }),
-        {0.8, 0.3}};
-    std::iota(whole.axes.begin(), whole.axes.end(), 0);
-    population.proposals = {whole};
-  }
-}
-
-bool has_free_continuum(const Source& source) {
-  return source.problem.data().tables.continuum_nodes > 0;
-}
-
 /// Adds populations to each source that wants them, one phase for each.
 std::vector<Approaches> approach_all(const Engine& engine, std::span<const Source> sources,
                                      std::span<const Source> coarse, double ess,
@@ -120,7 +105,7 @@ std::vector<Approaches> approach_all(const Engine& engine, std::span<const Sourc
     engine.run_phase(
         Phase::approach, coarse, failures,
         [&](kernels::Setup& setup, std::size_t k) {
-          const bool wanted = !has_free_continuum(sources[k]) && approaches[k].wants_another();
+          const bool wanted = approaches[k].wants_another();
           setup.lanes = wanted ? population_size(sources[k].problem, ess) / 2 : 0;
           setup.precision = kernels::Precision::single;
           setup.key = kernels::derive_key(setup.key, approaches[k].size());
@@ -134,6 +119,49 @@ std::vector<Approaches> approach_all(const Engine& engine, std::span<const Sourc
   return approaches;
 }
 
+/// `sources` are the `originals` with a binned background. None that has not failed has a free
+/// continuum.
+void temper_all(const Engine& engine, std::span<const Source> originals,
+                std::span<const Source> sources, std::span<std::exception_ptr> failures, double ess,
+                std::span<Population> populations) {
+  std::vector<Source> coarse(sources.begin(), sources.end());
+  for_each_source(failures, [&](std::size_t k) {
+    engine.check_interrupt();
+    if (sources[k].problem.parameters().empty()) {
+      throw InputError(
+          "every parameter of the model is fixed.\nFree one with --set, or use 'augspec predict'.");
+    }
+    coarse[k].problem = coarsen(sources[k].problem);
+  });
+  const std::vector<Approaches> approaches = approach_all(engine, sources, coarse, ess, failures);
+
+  std::vector<std::shared_ptr<const kernels::Tables>> merged(sources.size());
+  for_each_source(failures, [&](std::size_t k) {
+    engine.check_interrupt();
+    const Problem& problem = sources[k].problem;
+    populations[k].reduced =
+        reduce(problem, approaches[k].values_at(training_power), approaches[k].values_at(1));
+    if (populations[k].reduced && problem.parameters().size() > few_parameters) {
+      merged[k] = with_merged_rows(problem, *populations[k].reduced);
+    }
+    // Chains that need a surrogate take the quicker one, unless their background is another.
+    if (merged[k] && populations[k].reduced->is_surrogate &&
+        !originals[k].problem.data().binned_twin) {
+      populations[k].reduced = merged[k];
+    }
+  });
+  engine.run_phase(
+      Phase::tempering, sources, failures,
+      [&](kernels::Setup& setup, std::size_t k) {
+        setup.lanes = population_size(sources[k].problem, ess);
+        setup.reduced = merged[k] ? merged[k].get() : populations[k].reduced.get();
+      },
+      [&](Session& session, std::size_t k) {
+        return finish(session, approaches[k], populations[k],
+                      sources.size() == 1 ? &engine : nullptr);
+      });
+}
+
 }  // namespace
 
 std::vector<Population> temper(const Engine& engine, std::span<const Source> originals,
@@ -142,42 +170,19 @@ std::vector<Population> temper(const Engine& engine, std::span<const Source> ori
   for (const Source& source : originals) {
     sources.push_back({source.id, with_binned_background(source.problem)});
   }
-  std::vector<Source> coarse = sources;
-  for_each_source(failures, [&](std::size_t k) {
-    engine.check_interrupt();
-    if (sources[k].problem.parameters().empty() && !has_free_continuum(sources[k])) {
-      throw InputError(
-          "every parameter of the model is fixed.\nFree one with --set, or use 'augspec predict'.");
-    }
-    coarse[k].problem = coarsen(sources[k].problem);
-  });
-  const std::vector<Approaches> approaches = approach_all(engine, sources, coarse, ess, failures);
-
   std::vector<Population> populations(sources.size());
-  for_each_source(failures, [&](std::size_t k) {
-    engine.check_interrupt();
-    if (!has_free_continuum(sources[k])) {
-      populations[k].reduced = reduce(sources[k].problem, approaches[k].values_at(training_power),
-                                      approaches[k].values_at(1));
-    }
+  const auto has_levels = [&](std::size_t k) {
+    return sources[k].problem.data().tables.continuum_nodes > 0;
+  };
+  for_some_sources(failures, std::not_fn(has_levels), [&](std::span<std::exception_ptr> own) {
+    temper_all(engine, originals, sources, own, ess, populations);
   });
-  std::vector<Source> finest = sources;
-  for (std::size_t k = 0; k < sources.size(); ++k) {
-    if (has_free_continuum(sources[k])) {
-      finest[k] = coarse[k];  // points of the prior need no more
-    }
-  }
   engine.run_phase(
-      Phase::tempering, finest, failures,
+      Phase::tempering, sources, failures,
       [&](kernels::Setup& setup, std::size_t k) {
-        setup.lanes = population_size(sources[k].problem, ess);
-        setup.reduced = populations[k].reduced.get();
+        setup.lanes = has_levels(k) ? population_size(sources[k].problem, ess) : 0;
       },
-      [&](Session& session, std::size_t k) {
-        return has_free_continuum(sources[k]) ? stay_at_prior(session, populations[k])
-                                              : finish(session, approaches[k], populations[k],
-                                                       sources.size() == 1 ? &engine : nullptr);
-      });
+      [&](Session& session, std::size_t k) { return stay_at_prior(session, populations[k]); });
   for (std::size_t k = 0; k < sources.size(); ++k) {
     if (originals[k].problem.data().binned_twin && populations[k].reduced) {
       populations[k].reduced =

@@ -30,20 +30,10 @@ bool presses_against(const FreeParameter& parameter, const Quantity& quantity, d
 
 void add_doubts(const Problem& problem, const Population& population, Posterior& posterior) {
   if (!population.doubt.empty()) {
-    withdraw_convergence(posterior, population.doubt +
-                                        ", so a mode may be missed; narrow the priors, or compare "
-                                        "several seeds.");
+    doubt_the_modes(posterior, population.doubt);
   }
-  if (Evidence{posterior.log_evidence, posterior.log_evidence_error, posterior.pareto_k}
-          .is_untrusted()) {
-    const std::string warning = fmt::format(
-        "a few weights dominate the evidence (Pareto's k = {:.2f}), so its error may be too small; "
-        "compare several seeds.",
-        posterior.pareto_k);
-    // With a smooth background the weights vary with the field, and say nothing of the chains.
-    problem.data().binned_twin ? posterior.warnings.push_back(warning)
-                               : withdraw_convergence(posterior, warning);
-  }
+  // With a smooth background the weights vary with the field, and say nothing of the chains.
+  judge_evidence(posterior, !problem.data().binned_twin);
 }
 
 void add_verdict(const Problem& problem, const SampleOptions& options, Posterior& posterior) {
@@ -51,10 +41,8 @@ void add_verdict(const Problem& problem, const SampleOptions& options, Posterior
     posterior.warnings.push_back(
         fmt::format("interrupted after {} draws a chain.", posterior.draws));
   }
-  const bool is_explained = std::ranges::any_of(posterior.warnings, [](const std::string& warning) {
-    return warning.starts_with("not converged");
-  });
-  if (!posterior.converged && (!is_explained || shortfall_of(posterior, options.ess) > 1)) {
+  // Any other reason for a run not to have converged has its own warning by now.
+  if (!posterior.converged && (posterior.interrupted || shortfall_of(posterior, options.ess) > 1)) {
     posterior.warnings.push_back(fmt::format(
         "not converged: the least ESS is {:.0f} (wanted {:g}) and the worst R-hat {:.3f} (wanted "
         "{}){}.",

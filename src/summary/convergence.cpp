@@ -4,6 +4,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "src/text/text.hpp"
+
 namespace augspec {
 
 double shortfall_of(const Posterior& posterior, double wanted_ess,
@@ -22,9 +24,40 @@ double shortfall_of(const Posterior& posterior, double wanted_ess,
                                  : std::max(wanted_ess / ess, (r_hat - 1) / (r_hat_limit - 1));
 }
 
+int next_length(int draws, double shortfall) {
+  // What they seem to need and a tenth more, but within these factors: a check costs time, and a
+  // short run's estimate is rough.
+  constexpr double margin = 1.1;
+  constexpr double least_growth = 1.2;
+  constexpr double most_growth = 3;
+  return static_cast<int>(draws * std::clamp(margin * shortfall, least_growth, most_growth)) + 1;
+}
+
 void withdraw_convergence(Posterior& posterior, std::string_view reason) {
   posterior.converged = false;
   posterior.warnings.push_back("not converged: " + std::string(reason));
+}
+
+void doubt_the_modes(Posterior& posterior, std::string_view sign) {
+  withdraw_convergence(
+      posterior,
+      fmt::format("{}, so a mode may be missed; narrow the priors, or compare several seeds.",
+                  sign));
+}
+
+void judge_evidence(Posterior& posterior, bool withdraws) {
+  // Pareto's k is also high where the weights are nearly equal but for a few, which then change
+  // nothing. Weights that leave a larger error than this are far from equal.
+  constexpr double error_of_heavy_weights = 0.1;
+  if (posterior.pareto_k > untrusted_pareto_k) {
+    const std::string warning = fmt::format(
+        "the weights behind the evidence have Pareto's k = {:.2f}, above {}, so its error may be "
+        "too small; compare several seeds.",
+        posterior.pareto_k, untrusted_pareto_k);
+    withdraws&& posterior.log_evidence_error > error_of_heavy_weights
+        ? withdraw_convergence(posterior, warning)
+        : posterior.warnings.push_back(warning);
+  }
 }
 
 double pareto_k_of(std::vector<double> log_weights) {

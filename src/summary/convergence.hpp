@@ -13,11 +13,21 @@ namespace augspec {
 double shortfall_of(const Posterior& posterior, double wanted_ess,
                     std::span<const Summary> others = {});
 
+/// The length to which chains of `draws` grow before they are judged again.
+int next_length(int draws, double shortfall);
+
 /// Marks a run as not converged for a reason that its chains cannot show.
 void withdraw_convergence(Posterior& posterior, std::string_view reason);
 
+/// The same, for a sign that the warm-up has missed a mode.
+void doubt_the_modes(Posterior& posterior, std::string_view sign);
+
 /// Above this Pareto's k, a few weights dominate, and an evidence's stated error may be too small.
 inline constexpr double untrusted_pareto_k = 0.7;
+
+/// Says so if a few weights decide the evidence. Unless they are known to vary for another reason,
+/// a high Pareto's k with a large error also `withdraws` the convergence.
+void judge_evidence(Posterior& posterior, bool withdraws);
 
 /// The shape of the tail of importance weights (Vehtari et al. 2024), by Zhang & Stephens' (2009)
 /// fit of a generalised Pareto distribution to the largest. NaN if there are too few.

@@ -4,7 +4,7 @@
 
 namespace augspec {
 
-Likelihood::Likelihood(Problem problem, Rates rates)
+Likelihood::Likelihood(Problem problem, Rates rates, Likeness likeness)
     : problem_(std::move(problem)), calls_(std::make_shared<CallCount::element_type>(0)) {
   const ProblemData& data = problem_.data();
   GraphBuilder builder(data.model, data.parameters, calls_, graph_);
@@ -23,7 +23,8 @@ Likelihood::Likelihood(Problem problem, Rates rates)
   // A likeness costs an exact evaluation in each iteration, and some refusals.
   constexpr double least_saving = 2;
   builder.begin_stand_ins();
-  if (least_saving * make_regions(Detail::coarse, coarse_regions_) > exact_work) {
+  if (likeness != Likeness::none &&
+      least_saving * make_regions(Detail::coarse, coarse_regions_) > exact_work) {
     coarse_regions_.clear();
   }
 }

@@ -5,10 +5,12 @@
 
 namespace augspec {
 
+enum class Likeness { none, where_it_pays };
+
 /// It belongs to one thread. A copy shares the matrices, and the count of calls.
 class Likelihood {
  public:
-  Likelihood(Problem problem, Rates rates);
+  Likelihood(Problem problem, Rates rates, Likeness likeness = Likeness::where_it_pays);
 
   /// Minus infinity where a link leaves its limits, or the model overflows. `information` is
   /// Fisher's, and needs `gradient`.

@@ -1,8 +1,7 @@
 // A problem as inference sees it.
 #pragma once
 
-#include "src/inference/target.hpp"
-#include "src/target/likelihood.hpp"
+#include "src/target/line_exchange.hpp"
 
 namespace augspec {
 
@@ -28,8 +27,13 @@ class SpectralTarget : public Target {
   void scatter(const Block& block, int trial, int trials, Random& random, Vector& x) override;
   [[nodiscard]] bool is_stepped(const Block& block, const Vector& x) const override;
 
-  double trade(const Axes& a, const Axes& b, Vector& x) const override;
+  double trade(const Rivals& rivals, Vector& x) const override;
+  void study_exchanges(const Vector& mode, const Matrix& information) override;
+  double make_up(const Exchange& exchange, const Vector& from, Vector& x) const override {
+    return exchange_ ? exchange_->make_up(exchange, from, x) : 0;
+  }
 
+  [[nodiscard]] Axes slow_axes() const override;
   [[nodiscard]] bool is_slow() const override { return likelihood_.graph().is_slow(); }
   void learn(std::span<const Vector> points) override;
   bool refine_likeness() override { return likelihood_.drop_coarse_instrument(); }
@@ -42,13 +46,13 @@ class SpectralTarget : public Target {
  private:
   [[nodiscard]] const ParameterMap& map() const { return likelihood_.problem().parameters; }
   [[nodiscard]] const kernels::ParameterInfo& info_of(int slot) const { return *(*infos_)[slot]; }
-  [[nodiscard]] bool is_amplitude(int slot) const;
   /// Sets an amplitude so that it gives this share of the data's brightness.
   void set_share(int slot, double share, Vector& x) const;
 
   Likelihood likelihood_;
   std::shared_ptr<const Layout> layout_;
   std::shared_ptr<const std::vector<const kernels::ParameterInfo*>> infos_;  ///< By free parameter.
+  std::shared_ptr<const LineExchange> exchange_;
   Vector position_, values_;  ///< Of the last evaluation.
   Score last_;
   Vector full_amplitudes_;  ///< That would give all of the brightness, near the last start.

@@ -40,6 +40,22 @@ def test_the_kernels_references(name, tmp_path):
     assert run["log_evidence"] == pytest.approx(expected["log_evidence"], abs=0.3)
 
 
+def test_chains_in_lockstep_sample_what_the_kernels_do(tmp_path):
+    """So bright a source has no likeness, and 32 chains fill the CPU's lanes."""
+    truth = settings("wabs.nH = 0.3", "po.PhoIndex = 1.7", "po.norm = 30")
+    result("simulate", "--model", "wabs*po", *truth, "--seed", 1, "--out", tmp_path / "s.pi")
+    options = ["--model", "wabs*po", "--background", "none", "--chains", 32, "--seed", 1]
+    kernels, general = (
+        result("sample", tmp_path / "s.pi", *options, "--sampler", name)
+        for name in ("pcg", "general")
+    )
+    assert general["converged"]
+    for name, expected in kernels["parameters"].items():
+        found = general["parameters"][name]
+        assert found["mean"] == pytest.approx(expected["mean"], abs=0.2 * expected["sd"])
+        assert found["sd"] == pytest.approx(expected["sd"], rel=0.15)
+
+
 def test_threads_do_not_change_the_draws(spectrum):
     one, two = (
         result("sample", spectrum, "--model", "wabs*cflux*po", "--seed", 1, "--threads", n)

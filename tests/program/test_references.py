@@ -60,9 +60,12 @@ def test_data_augmentation(name, tmp_path):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", ["3c273", "3c273-unabsorbed", "bubble"])
-def test_the_cuda_module_on_the_stand_in(name, tmp_path):
-    options = ["--device", "cuda", "--threads", 1, "--seed", 1]
+@pytest.mark.parametrize(
+    ("name", "sampler"),
+    [("3c273", "pcg"), ("3c273-unabsorbed", "pcg"), ("bubble", "pcg"), ("3c273", "general")],
+)
+def test_the_cuda_module_on_the_stand_in(name, sampler, tmp_path):
+    options = ["--sampler", sampler, "--device", "cuda", "--threads", 1, "--seed", 1]
     program = PROGRAM.with_name("augspec_on_standin")
     assert sample_reference(name, tmp_path, *options, program=program)[1]["device"] != "cpu"
 

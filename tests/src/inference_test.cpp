@@ -6,6 +6,7 @@
 
 #include "src/inference/bridge.hpp"
 #include "src/inference/cut_target.hpp"
+#include "src/inference/lockstep.hpp"
 #include "src/math/special.hpp"
 #include "src/summary/diagnostics.hpp"
 
@@ -62,6 +63,19 @@ class PlainTarget : public Target {
       *information = matrix_power(multiply(hessian.transpose(), hessian), 0.5);
     }
     return f(x);
+  }
+
+  /// A partner's last axis takes up what the block's own loses, and is stretched by its first.
+  double make_up(const Exchange& exchange, const Vector& from, Vector& x) const override {
+    if (exchange.partner == nullptr) {
+      return 0;
+    }
+    const Axes& moved = *exchange.moved;
+    double& own = x[exchange.partner->back()];
+    const double before = exchange.gives_old ? 0.3 * from[moved.front()] : 0;
+    const double after = exchange.takes_new ? 0.3 * x[moved.front()] : 0;
+    own = (own * std::exp(before) + from[moved.back()] - x[moved.back()]) * std::exp(-after);
+    return before - after;
   }
 
   Layout own_layout;
@@ -151,6 +165,34 @@ TEST(GeneralSampler, TwoFarModesGetTheirWeights) {
   expect_evidence(sampler, 0);
 }
 
+TEST(GeneralSampler, AModeThatOnlyOneStartFindsIsInDoubt) {
+  /// Only the starts with these numbers lie in the basin of its higher mode.
+  struct RareMode : PlainTarget {
+    explicit RareMode(std::vector<int> numbers)
+        : PlainTarget(2,
+                      [](const Vector& x) {
+                        return log_sum(log_normal_density(x[0], -1, 0.05),
+                                       20 + log_normal_density(x[0], 1, 0.05));
+                      }),
+          lucky(std::move(numbers)) {}
+    [[nodiscard]] std::unique_ptr<Target> clone() const override {
+      return std::make_unique<RareMode>(*this);
+    }
+    Vector draw_start(int number, Random& /*random*/) override {
+      return Eigen::Vector2d(std::ranges::count(lucky, number) > 0 ? 1 : -1, 0);
+    }
+
+    std::vector<int> lucky;
+  };
+  const auto agree = [](std::vector<int> lucky) {
+    return GeneralSampler(RareMode(std::move(lucky)), Random(1), [] {}).populations_agree();
+  };
+  EXPECT_FALSE(agree({0}));
+  EXPECT_TRUE(agree({0, 1}));
+  // This start belongs to the other population, and comes after a search would usually end.
+  EXPECT_TRUE(agree({0, 65}));
+}
+
 TEST(GeneralSampler, SwappedMembersCountInTheEvidence) {
   PlainTarget target = with_posterior(6, [](const Vector& x) {
     double sum = 0;
@@ -208,7 +250,8 @@ TEST(GeneralSampler, ACutAxisKeepsItsPrior) {
 /// Geweke's (2004) test: drawing data given the point, and moving given the data, must leave the
 /// prior. Returns the worst z-score of the prior's moments. `bias` is added to the data that the
 /// moves see.
-double geweke(const std::function<void(Moves&)>& keep_only, double bias = 0) {
+double geweke(const std::function<void(Moves&)>& keep_only, double bias = 0,
+              bool in_lockstep = false) {
   const auto mean_of = [](const Vector& x) {
     return Eigen::Vector2d(x[0] * x[0] + x[2] * x[2], x[1] + x[3]);
   };
@@ -224,12 +267,19 @@ double geweke(const std::function<void(Moves&)>& keep_only, double bias = 0) {
   Moves moves = run_sampler(target_for({2, 0}), 1).moves();
   keep_only(moves);
   Walker walker = {Eigen::Vector4d(-0.5, 0, 0.5, 0), Random(7)};
+  Random common(8);
   Tracks tracks(1);
   for (int k = 0; k < 50'000; ++k) {
     PlainTarget target =
         target_for(mean_of(walker.x) + walker.random.normals(2) + Eigen::Vector2d(0, bias));
     settle(target, walker);
-    iterate(target, moves, walker);
+    if (in_lockstep) {
+      TemperedLikeness batched(target, 1);
+      const std::array<std::unique_ptr<Target>, 1> targets = {target.clone()};
+      move_in_lockstep(batched, targets, moves, common, {&walker, 1});
+    } else {
+      iterate(target, moves, walker);
+    }
     tracks.front().push_back({walker.x});
   }
   return std::max({z_score(
@@ -275,7 +325,7 @@ TEST(Ridge, StraightensWhatThePolynomialsCanFollow) {
 struct MoveRates {
   double jumps = 0, glides = 0, langevin_runs = 0, blocks = 0, members = 0;
   int excursion = 0;
-  double slides = 0;
+  double slides = 0, relocations = 0;
 
   void operator()(Moves& moves) const {
     moves.rates.assign(moves.count(), blocks);
@@ -290,6 +340,9 @@ struct MoveRates {
                                  std::vector<Axes>{{0, 2}}, Axes(), random);
     }
     moves.rates[trade_move] = 0;
+    moves.rates[relocation_move] = relocations;
+    moves.relocations = {{{{0, 1}, true, 0, {{2, 3}}}, moves.swaps.front().fitted},
+                         {{{2, 3}, true, 0, {{0, 1}}}, moves.swaps.front().fitted}};
     moves.rates[moves.first_swap_move()] = members;
     moves.excursion = excursion;
   }
@@ -302,7 +355,12 @@ TEST(GeneralSampler, EachMovePassesGewekesTest) {
   EXPECT_LT(geweke(MoveRates{.blocks = 2}), rare_z);
   EXPECT_LT(geweke(MoveRates{.members = 4}), rare_z);
   EXPECT_LT(geweke(MoveRates{.slides = 1}), rare_z);
-  EXPECT_LT(geweke(MoveRates{1, 0.3, 0.1, 1, 0.5, 2, 0.2}), rare_z);
+  EXPECT_LT(geweke(MoveRates{.relocations = 3}), rare_z);
+  EXPECT_LT(geweke(MoveRates{1, 0.3, 0.1, 1, 0.5, 2, 0.2, 0.5}), rare_z);
+}
+
+TEST(GeneralSampler, MovesInLockstepPassGewekesTest) {
+  EXPECT_LT(geweke(MoveRates{.jumps = 2, .glides = 1}, 0, true), rare_z);
 }
 
 TEST(GeneralSampler, GewekesTestCatchesAWrongTargetAndAChainThatStands) {

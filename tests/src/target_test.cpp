@@ -1,7 +1,7 @@
 // The general path's likelihood and derivatives, against the plain one and its differences.
 #include <gtest/gtest.h>
 
-#include "src/model/catalogue.hpp"
+#include "src/inference/mode_search.hpp"
 #include "src/problem/evaluate.hpp"
 #include "src/target/spectral_target.hpp"
 #include "tests/support/plain_likelihood.hpp"
@@ -28,18 +28,8 @@ void expect_gradient(Target& target, const Vector& x, const Function& function, 
 
 TEST(Target, EveryKernelsGradientIsThatOfThePlainLikelihood) {
   const Observation observation = typical_spectrum(48, 96);
-  for (const ComponentDescription& component : list_components()) {
-    if (component.convolution || component.parameters.empty() || component.name == "free" ||
-        Catalogue({}).find(component.name).formula) {
-      continue;
-    }
-    SCOPED_TRACE(component.name);
-    Model model(component.name + (component.additive ? "+" : "*") + "powerlaw");
-    for (const ParameterDescription& p : component.parameters) {
-      if (p.name == "Redshift") {
-        model.set(component.name + ".Redshift ~ uniform(0.1, 0.5)");
-      }
-    }
+  for (const Model& model : models_of_every_kernel()) {
+    SCOPED_TRACE(model.expression());
     const Problem problem = make_problem(observation, model, "fixed", "0.5:8");
     SpectralTarget target(problem, Rates::integrated);
     Random random(1);
@@ -116,6 +106,74 @@ TEST(Target, FoldingOnlyTheChangesLosesNothing) {
     ASSERT_NEAR(target.log_likelihood(x, nullptr, nullptr), expected,
                 1e-5 + 1e-9 * std::abs(expected));
   }
+}
+
+/// A move with the proposal's own variables, as one map from (the point, the line's new place) to
+/// (the new point, the line's old place). It must be its own inverse, with the Jacobian that it
+/// states.
+TEST(Target, AnExchangeIsUndoneByItsReverseAndStatesItsJacobian) {
+  const Settings broad = {
+      "gaussian.Sigma ~ uniform(0.1, 0.6)", "gaussian_2.Sigma ~ uniform(0.05, 1)",
+      "gaussian.norm ~ loguniform(1e-7, 3e-5)", "gaussian_2.norm ~ loguniform(1e-5, 1e-4)"};
+  SpectralTarget target(
+      make_problem(typical_spectrum(48, 96), make_model("wabs*(powerlaw+gaussian+gaussian)", broad),
+                   "fixed", "0.5:8"),
+      Rates::integrated);
+  const Summit mode = search_for_modes(target, Random(1), [] {}).modes.front().summit;
+  target.study_exchanges(mode.x, mode.information);
+  const Block& line = *std::ranges::find_if(target.layout().blocks, &Block::is_narrow);
+  const auto apply = [&](const Exchange& exchange, Vector both, double& log_jacobian) {
+    const Vector from = both.head(9);
+    Vector x = from;
+    x(line.axes) = both.tail(3);
+    log_jacobian = target.make_up(exchange, from, x);
+    both << x, from(line.axes);
+    return both;
+  };
+  Random random(6);
+  int partners_moved = 0;
+  int continua_moved = 0;
+  for (int trial = 0; trial < 200; ++trial) {
+    const Exchange exchange = {&line.axes, trial % 4 == 3 ? nullptr : &line.neighbours.at(0),
+                               trial % 4 != 0, trial % 4 != 1, trial % 8 < 4};
+    Exchange reverse = exchange;
+    std::swap(reverse.gives_old, reverse.takes_new);
+    Vector start = random.normals(12);
+    start.head(3) = mode.x.head(3);
+    double stated = 0;
+    double other = 0;
+    const Vector end = apply(exchange, start, stated);
+    if (!std::isfinite(stated)) {
+      continue;
+    }
+    continua_moved += end[0] != start[0] ? 1 : 0;
+    partners_moved += end[8] != start[8] ? 1 : 0;
+    EXPECT_LT((apply(reverse, end, other) - start).norm(), 1e-8);
+    constexpr double step = 1e-6;
+    Matrix slopes(12, 12);
+    for (int k = 0; k < 12; ++k) {
+      slopes.col(k) = (apply(exchange, start + step * Vector::Unit(12, k), other) -
+                       apply(exchange, start - step * Vector::Unit(12, k), other)) /
+                      (2 * step);
+    }
+    EXPECT_NEAR(cholesky(multiply(slopes.transpose(), slopes)).diagonal().array().log().sum(),
+                stated, 1e-3);
+  }
+  EXPECT_GT(std::min(partners_moved, continua_moved), 20);
+}
+
+TEST(Target, LinesWhoseRangesMeetTradeMirrorImages) {
+  const SpectralTarget target(
+      make_problem(typical_spectrum(48, 96),
+                   make_model("powerlaw+gaussian+gaussian", {"gaussian.LineE ~ uniform(3, 4)",
+                                                             "gaussian_2.LineE ~ uniform(4, 6)"})),
+      Rates::integrated);
+  Vector x = Vector::Zero(target.dimension());
+  x[5] = -1;
+  const Vector before = target.values_at(x);
+  ASSERT_TRUE(std::isfinite(target.trade(target.layout().rivals.at(0), x)));
+  EXPECT_NEAR(target.values_at(x)[2], 8 - before[5], 1e-9);
+  EXPECT_NEAR(target.values_at(x)[5], 8 - before[2], 1e-9);
 }
 
 TEST(Target, TakesOver512Parameters) {

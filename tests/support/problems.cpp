@@ -1,6 +1,7 @@
 #include "tests/support/problems.hpp"
 
 #include "augspec/error.hpp"
+#include "src/model/catalogue.hpp"
 #include "src/model/prior.hpp"
 #include "src/problem/problem_data.hpp"
 
@@ -12,6 +13,22 @@ Model make_model(const std::string& expression, const Settings& settings) {
     model.set(setting);
   }
   return model;
+}
+
+std::vector<Model> models_of_every_kernel() {
+  std::vector<Model> models;
+  for (const ComponentDescription& component : list_components()) {
+    if (component.convolution || component.parameters.empty() || component.name == "free" ||
+        Catalogue({}).find(component.name).formula) {
+      continue;
+    }
+    Model& model =
+        models.emplace_back(component.name + (component.additive ? "+" : "*") + "powerlaw");
+    if (std::ranges::count(component.parameters, "Redshift", &ParameterDescription::name) > 0) {
+      model.set(component.name + ".Redshift ~ uniform(0.1, 0.5)");
+    }
+  }
+  return models;
 }
 
 Observation simulated(const Model& model, int channels, int bins, std::uint64_t seed,

@@ -14,6 +14,9 @@ using Settings = std::vector<std::string>;
 
 Model make_model(const std::string& expression, const Settings& settings = {});
 
+/// Each kernel that has a formula, beside a power law and with any redshift free.
+std::vector<Model> models_of_every_kernel();
+
 /// A spectrum simulated from a model whose free parameters are drawn from their priors.
 Observation simulated(const Model& model, int channels, int bins, std::uint64_t seed = 1,
                       double exposure = 50'000);
