@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "src/inference/tempered_target.hpp"
 #include "src/inference/tuning.hpp"
 #include "src/text/text.hpp"
 
@@ -24,8 +25,22 @@ constexpr double fewest_draws_of_slowest = 120;
 /// a mode that does not matter. Fading one line away costs about 10.
 constexpr double straggling = 25;
 
+/// Jumps go only where the draws so far have been, so they cannot find a tail that bends away. The
+/// tails are explored where jumps take more than this share of the time, and the fit beats the
+/// normal approximations by more than the second.
+constexpr double leading_share = 0.4, bent_gain = 0.4;
+/// Explorers roam at this power of the density, which is 1.7 times as wide, for as long as they
+/// reach further. A round costs each about so many evaluations, within these numbers of iterations.
+constexpr double exploring_power = 0.35;
+constexpr double exploring_cost = 900, shortest_exploring = 12, longest_exploring = 96;
+constexpr int fewest_explorations = 3, most_explorations = 8;
+
 /// A likeness that is not learnt is used if its mode lies within this many standard deviations.
 constexpr double most_likeness_error = 1.2;
+/// It is given up if a walker stands for this many iterations, which chance would not explain.
+constexpr int longest_fair_stand = 60;
+/// Jumps on the true density are made as often as they are likely to succeed, up to this.
+constexpr double most_true_jumps = 0.4;
 
 // For a slow target.
 /// Its likeness is refined from this error on, since each refusal wastes a true call.
@@ -34,12 +49,9 @@ constexpr int first_true_calls = 120;
 /// The first points spread this much wider than the modes, so that the emulator need not
 /// extrapolate.
 constexpr double first_spread = 1.5;
-/// A chain would stick wherever the likeness is too low, so it is taught in the far tails too.
-/// Walkers roam at this power of the likelihood, which is 1.6 times as wide, in rounds that each
-/// end with so many true calls. That goes on until it misses those by less than this.
-constexpr double exploring_power = 0.4;
-constexpr int exploring_iterations = 24, calls_for_exploring = 40;
-constexpr int fewest_explorations = 2, most_explorations = 8;
+/// A chain would stick wherever the likeness is too low, so each round of exploring ends with so
+/// many true calls in the tails. That goes on until it misses those by less than this.
+constexpr int calls_for_exploring = 40;
 constexpr double explored_error = 0.5;
 /// Iterations on the likeness for each true call, once it is good. A true call may cost thousands
 /// of them.
@@ -48,18 +60,33 @@ constexpr int long_excursion = 2;
 /// after the first rounds, the likeness is given up.
 constexpr double fair_acceptance = 0.5, useless_acceptance = 0.1;
 
+int longest_stand(const Tracks& tracks) {
+  int longest = 0;
+  for (const std::vector<Footprint>& track : tracks) {
+    for (int stand = 0; const Footprint& step : track) {
+      longest = std::max(longest, stand = step.moved ? 0 : stand + 1);
+    }
+  }
+  return longest;
+}
+
+/// Whether `round` passes the range of the `earlier` draws along some axis, by a good part of it.
+bool reaches_further(const Tracks& round, const Tracks& earlier) {
+  constexpr double notable_share = 0.07;
+  const Matrix now = points_of(round);
+  const Matrix before = points_of(earlier);
+  const Eigen::ArrayXd lo = before.rowwise().minCoeff();
+  const Eigen::ArrayXd hi = before.rowwise().maxCoeff();
+  return ((now.rowwise().maxCoeff().array() - hi).max(lo - now.rowwise().minCoeff().array()) >
+          notable_share * (hi - lo))
+      .any();
+}
+
 }  // namespace
 
 GeneralSampler::GeneralSampler(const Target& target, Random random, Heartbeat heartbeat)
-    : GeneralSampler(target, search_for_modes(target, random.branch(0), heartbeat), random,
-                     heartbeat) {}
-
-GeneralSampler::GeneralSampler(const Target& target, const ModeSearch& search, Random random,
-                               Heartbeat heartbeat)
-    : target_(target.clone()),
-      random_(random),
-      heartbeat_(std::move(heartbeat)),
-      populations_agree_(search.populations_agree()) {
+    : target_(target.clone()), random_(random), heartbeat_(std::move(heartbeat)) {
+  const ModeSearch search = search_for_modes(*target_, random_.branch(0), heartbeat_);
   if (search.modes.empty()) {
     refuse(
         "the model cannot have made these data anywhere that was tried within its priors.\nCheck "
@@ -67,16 +94,10 @@ GeneralSampler::GeneralSampler(const Target& target, const ModeSearch& search, R
   }
   const Summit& best = search.modes.front().summit;
   moves_ = moves_for_modes(*target_, search.modes, random_.branch(3));
-  for (int k = 0; k < warmup_walkers; ++k) {
-    // The populations take turns, so that R-hat compares them. Each has two walkers at its best
-    // mode, and one at each of the next.
-    const std::vector<FoundMode>& own = search.by_population.at(k % 2);
-    walkers_.push_back({own.empty() ? best.x : own[std::max(k / 2 - 1, 0) % own.size()].summit.x,
-                        random_.branch(1).branch(k)});
-    settle(*target_, walkers_.back());
-  }
+  populations_agree_ = search.populations_agree();
+  start_walkers(search);
   if (target_->is_slow()) {
-    teach_likeness(search);
+    teach_likeness(best);
   } else if (target_->has_likeness()) {
     moves_.excursion = likeness_error(*target_, best) < most_likeness_error ? 1 : 0;
   }
@@ -85,9 +106,42 @@ GeneralSampler::GeneralSampler(const Target& target, const ModeSearch& search, R
     target_->study_exchanges(best.x, best.information);
   }
   schedule_.start(*target_, best.x, moves_);
+  if (target_->is_slow()) {
+    explore_tails();
+  }
 }
 
-void GeneralSampler::teach_likeness(ModeSearch search) {
+GeneralSampler::GeneralSampler(const GeneralSampler& from, Random random)
+    : random_(random),
+      heartbeat_(from.heartbeat_),
+      moves_(from.moves_),
+      schedule_(from.schedule_),
+      walkers_(from.walkers_) {
+  moves_.excursion = 0;
+  for (int k = 0; k < warmup_walkers; ++k) {
+    walkers_[k].random = random_.branch(1).branch(k);
+  }
+  temper(from);
+}
+
+/// The populations take turns, so that R-hat compares them. Each has two walkers at its best mode,
+/// and one at each of the next.
+void GeneralSampler::start_walkers(const ModeSearch& search) {
+  for (int k = 0; k < warmup_walkers; ++k) {
+    const std::vector<FoundMode>& own = search.by_population.at(k % 2);
+    const FoundMode& mode =
+        own.empty() ? search.modes.front() : own[std::max(k / 2 - 1, 0) % own.size()];
+    settle(*target_, walkers_.emplace_back(Walker{mode.summit.x, random_.branch(1).branch(k)}));
+  }
+}
+
+void GeneralSampler::temper(const GeneralSampler& whole) {
+  target_ =
+      std::make_unique<TemperedTarget>(*whole.target_, exploring_power, whole.moves_.excursion > 0);
+  std::ranges::for_each(walkers_, [&](Walker& walker) { settle(*target_, walker); });
+}
+
+void GeneralSampler::teach_likeness(const Summit& best) {
   Matrix points(target_->dimension(), first_true_calls);
   for (int k = 0; k < first_true_calls; ++k) {
     const Vector& centre = walkers_[k % warmup_walkers].x;
@@ -96,33 +150,40 @@ void GeneralSampler::teach_likeness(ModeSearch search) {
   }
   true_calls_.call_farthest(*target_, points, first_true_calls, heartbeat_);
   true_calls_.teach(*target_);
-  if (likeness_error(*target_, search.modes.front().summit) > most_emulated_error &&
-      target_->refine_likeness()) {
+  if (likeness_error(*target_, best) > most_emulated_error && target_->refine_likeness()) {
     true_calls_.teach(*target_);
   }
-  for (FoundMode& mode : search.modes) {
-    mode.summit.information *= exploring_power;
-    mode.summit.information.diagonal().array() += 1 - exploring_power;
-  }
-  explore_tails(search);
   moves_.excursion = long_excursion;
 }
 
-void GeneralSampler::explore_tails(const ModeSearch& tempered) {
-  GeneralSampler explorer(TemperedLikeness(*target_, exploring_power), tempered, random_.branch(4),
-                          heartbeat_);
+bool GeneralSampler::may_miss_tails() const {
+  return !moves_.proposal.broad && moves_.gain_over_normal > bent_gain &&
+         schedule_.share_of(jump_move, moves_) > leading_share;
+}
+
+void GeneralSampler::explore_tails() {
+  GeneralSampler explorer(*this, random_.branch(4));
   for (int round = 1; round <= most_explorations; ++round) {
-    explorer.run_round(exploring_iterations);
-    const double error = true_calls_.call_farthest(*target_, points_of(explorer.round_),
-                                                   calls_for_exploring, heartbeat_);
-    true_calls_.teach(*target_);
-    if (round >= fewest_explorations && error < explored_error) {
-      return;
+    explorer.run_round(
+        static_cast<int>(std::clamp(exploring_cost / explorer.schedule_.iteration_cost(),
+                                    shortest_exploring, longest_exploring)));
+    double error = 0;
+    if (target_->is_slow()) {
+      error = true_calls_.call_farthest(*target_, points_of(explorer.round_), calls_for_exploring,
+                                        heartbeat_);
+      true_calls_.teach(*target_);
+      explorer.temper(*this);
     }
-    explorer.target_ = std::make_unique<TemperedLikeness>(*target_, exploring_power);
-    for (Walker& walker : explorer.walkers_) {
-      settle(*explorer.target_, walker);
+    if (round >= fewest_explorations && error < explored_error &&
+        !reaches_further(explorer.round_, explorer.earlier_)) {
+      break;
     }
+  }
+  moves_.proposal.broad = std::make_shared<FittedDensity>(explorer.moves_.proposal.fitted.value());
+  // Walkers that have not yet left their modes gain by a wide start.
+  for (int k = 0; k < warmup_walkers && rounds_ == 0; ++k) {
+    walkers_[k].x = explorer.walkers_[k].x;
+    settle(*target_, walkers_[k]);
   }
 }
 
@@ -135,7 +196,10 @@ void GeneralSampler::improve_likeness(std::span<Walker> walkers) {
   }
   const double rate = acceptance.mean(0);
   if (!target_->is_slow()) {
-    moves_.excursion = rate > fair_acceptance ? 1 : 0;
+    moves_.excursion = rate > fair_acceptance && schedule_.likeness_pays(rate) &&
+                               longest_stand(round_) < longest_fair_stand
+                           ? 1
+                           : 0;
     return;
   }
   if (rate < fair_acceptance && rounds_ > 1) {
@@ -192,6 +256,7 @@ void GeneralSampler::tune(std::span<Walker> walkers) {
   all.insert(all.end(), round_.begin(), round_.end());
   const double acceptance =
       retune(*target_, all, 1 / autocorrelation.cwiseInverse().mean(), walkers, random_, moves_);
+  moves_.true_jumps = target_->is_slow() ? 0 : std::min(acceptance, most_true_jumps);
   schedule_.update(*target_, walkers, points_of(all), autocorrelation, acceptance, moves_);
 }
 
@@ -202,6 +267,10 @@ void GeneralSampler::warm_up() {
   for (int iterations = first_round; !enough && iterations <= longest_round;) {
     const double cost = schedule_.iteration_cost();
     run_round(iterations);
+    if (rounds_ > 1 && may_miss_tails()) {
+      explore_tails();
+      run_round(iterations);
+    }
     iterations = static_cast<int>(
         iterations * std::clamp(most_round_growth * cost / schedule_.iteration_cost(), 1.25, 2.0));
     enough = rounds_ >= fewest_rounds && 1 / round_sizes_.cwiseInverse().mean() >= wanted &&

@@ -35,15 +35,19 @@ class GeneralSampler {
   [[nodiscard]] bool populations_agree() const { return populations_agree_; }
 
  private:
-  GeneralSampler(const Target& target, const ModeSearch& search, Random random,
-                 Heartbeat heartbeat);
+  /// An explorer: it goes on from where `from` stands, on its target at a lower power.
+  GeneralSampler(const GeneralSampler& from, Random random);
 
+  void start_walkers(const ModeSearch& search);
   void run_round(int iterations);
   /// Tunes the moves and their rates on the last round, and on those before it.
   void tune(std::span<Walker> walkers);
   void replace_stragglers();
-  void teach_likeness(ModeSearch search);
-  void explore_tails(const ModeSearch& tempered);
+  void teach_likeness(const Summit& best);
+  /// Takes a tempered copy of `whole` for the target.
+  void temper(const GeneralSampler& whole);
+  [[nodiscard]] bool may_miss_tails() const;
+  void explore_tails();
   void improve_likeness(std::span<Walker> walkers);
 
   std::unique_ptr<Target> target_, batched_;
@@ -57,7 +61,7 @@ class GeneralSampler {
   Vector round_sizes_;  ///< The effective sizes of the last round, by axis.
   int rounds_ = 0, warmup_iterations_ = 0, chain_sets_ = 0;
   double autocorrelation_ = 1;
-  bool capped_ = false, populations_agree_;
+  bool capped_ = false, populations_agree_ = true;
 };
 
 }  // namespace augspec

@@ -76,15 +76,4 @@ void TrueCalls::teach(Target& target) {
   target.learn(points_);
 }
 
-double TemperedLikeness::log_likelihood(const Vector& x, Vector* gradient, Matrix* information) {
-  const double value = whole_->log_likelihood(x, gradient, information);
-  if (gradient != nullptr) {
-    *gradient *= power_;
-  }
-  if (information != nullptr) {
-    *information *= power_;
-  }
-  return power_ * value;
-}
-
 }  // namespace augspec

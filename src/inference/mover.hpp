@@ -12,13 +12,13 @@ class Mover {
 
   /// Each move, as often as its rate says.
   void sweep();
+  void jump();
 
  private:
   void cycle(double share);
   void make(std::size_t number);
   void make_and_note(std::size_t number);
 
-  void jump();
   void glide();
   void run_langevin();
   void slide();

@@ -19,6 +19,8 @@ constexpr double most_leaps = 40;
 /// little to do.
 constexpr int iterations_after_redraw = 2;
 
+/// Of the jumps, those to a broad fit. Few are accepted, and each of those finds a tail.
+constexpr double broad_share = 0.2;
 /// This share of relocations involve a neighbour, where there is one.
 constexpr double partnered_share = 0.5;
 
@@ -31,6 +33,10 @@ void make_excursion(Target& target, const Moves& moves, Walker& walker) {
     Mover(target, moves, walker).sweep();
   }
   departure.arrive(target, walker.log_density, walker);
+  if (walker.random.uniform() < moves.true_jumps) {
+    target.use_likeness(false);
+    Mover(target, moves, walker).jump();
+  }
 }
 
 /// As a plain pointer.
@@ -263,7 +269,9 @@ void StepTuner::add(double log_ratio, double wanted_acceptance) {
 }
 
 void JumpProposal::draw(Random& random, Vector& x) const {
-  if (fitted && random.uniform() < fitted_share) {
+  if (broad && random.uniform() < broad_share) {
+    broad->draw(random, x);
+  } else if (fitted && random.uniform() < fitted_share) {
     fitted->draw(random, x);
   } else {
     x = modes.draw(random);
@@ -271,9 +279,13 @@ void JumpProposal::draw(Random& random, Vector& x) const {
 }
 
 double JumpProposal::log_density(const Vector& x) const {
-  return fitted ? log_sum(std::log(fitted_share) + fitted->log_density(x),
-                          std::log1p(-fitted_share) + modes.log_density(x))
-                : modes.log_density(x);
+  const auto blend = [&](double rest, const FittedDensity* other, double share) {
+    return other == nullptr
+               ? rest
+               : log_sum(std::log(share) + other->log_density(x), std::log1p(-share) + rest);
+  };
+  return blend(blend(modes.log_density(x), fit_or_null(fitted), fitted_share), broad.get(),
+               broad_share);
 }
 
 void settle(Target& target, Walker& walker) {

@@ -14,6 +14,8 @@ struct JumpProposal {
   StudentMixture modes;
   std::optional<FittedDensity> fitted = {};
   double fitted_share = 0;
+  /// A fit to tempered draws. It takes a small share, and leads where `fitted` has not been.
+  std::shared_ptr<const FittedDensity> broad = {};
 
   void draw(Random& random, Vector& x) const;
   [[nodiscard]] double log_density(const Vector& x) const;
@@ -88,6 +90,8 @@ enum MoveNumber : std::size_t {
 struct Moves {
   Matrix information;  ///< Its mean over the posterior, as far as that is known.
   JumpProposal proposal;
+  /// By how much the fit beats the normal approximations, in the mean log density of the draws.
+  double gain_over_normal = 0;
   Glide glide;
   LangevinRun langevin;
   Slide slide;
@@ -98,6 +102,9 @@ struct Moves {
   /// For a target with a likeness: the iterations on that, before the true density accepts or
   /// refuses where they lead. 0 for none.
   int excursion = 0;
+  /// The share of excursions that a jump on the true density follows. That frees a chain from a
+  /// place which the likeness shuns.
+  double true_jumps = 0;
 
   [[nodiscard]] std::size_t first_swap_move() const { return first_block_move + blocks.size(); }
   [[nodiscard]] std::size_t count() const { return first_swap_move() + swaps.size(); }

@@ -91,15 +91,12 @@ Vector measure_costs(Target& target, std::span<const Vector> points, const Moves
   return costs;
 }
 
-double least_cost(Target& target, const Vector& x, const Moves& moves) {
-  if (moves.excursion == 0 || target.is_slow()) {
-    return moves.excursion == 0 ? least_iteration_cost : least_emulated_cost;
-  }
+/// How many times as much the true density costs as the likeness.
+double saving_by_likeness(Target& target, const Vector& x) {
   target.use_likeness(false);
   const double exact = work_of(target, x, all_axes(x.size()));
   target.use_likeness(true);
-  return std::clamp(least_cost_over_exact * exact / work_of(target, x, all_axes(x.size())),
-                    least_iteration_cost, least_emulated_cost);
+  return exact / work_of(target, x, all_axes(x.size()));
 }
 
 /// The shares of the time that make the least of `speeds` x shares nearly as large as it can be.
@@ -195,9 +192,15 @@ void Schedule::update(Target& target, std::span<const Walker> walkers, const Mat
   const Vector shares = set_aside + (1 - set_aside.sum()) * best;
   // A longer iteration helps a sticking axis less than the right moves do.
   speeds.topRows(n).array().colwise() *= demands.sqrt();
-  iteration_cost_ = std::clamp(std::min(wanted_travel / speeds.lazyProduct(shares).minCoeff(),
-                                        most_cost_growth * iteration_cost_),
-                               least_cost(target, walkers.front().x, moves), most_iteration_cost);
+  wanted_cost_ = std::clamp(std::min(wanted_travel / speeds.lazyProduct(shares).minCoeff(),
+                                     most_cost_growth * iteration_cost_),
+                            least_iteration_cost, most_iteration_cost);
+  iteration_cost_ = wanted_cost_;
+  if (moves.excursion > 0) {
+    exact_cost_ = target.is_slow() ? HUGE_VAL : saving_by_likeness(target, walkers.front().x);
+    iteration_cost_ =
+        std::max(wanted_cost_, std::min(least_cost_over_exact * exact_cost_, least_emulated_cost));
+  }
   set_rates(target.layout(), shares, moves);
 
   const Vector scales = (covariance.diagonal().array() + 1e-200).rsqrt();
@@ -206,6 +209,12 @@ void Schedule::update(Target& target, std::span<const Walker> walkers, const Mat
   Matrix probes = Matrix::Zero(probe_count, n);
   probes.topRows(directions.cols()) = directions.transpose() * scales.asDiagonal();
   probes_ = std::make_shared<const Matrix>(std::move(probes));
+}
+
+/// Refusals come in runs, so they slow a chain by about the square of the acceptance.
+bool Schedule::likeness_pays(double acceptance) const {
+  return exact_cost_ == 0 ||
+         iteration_cost_ + exact_cost_ < acceptance * acceptance * wanted_cost_ * exact_cost_;
 }
 
 Vector Schedule::least_shares(const Moves& moves) const {

@@ -19,6 +19,12 @@ class Schedule {
 
   /// In full evaluations.
   [[nodiscard]] double iteration_cost() const { return iteration_cost_; }
+  /// Of an iteration's time.
+  [[nodiscard]] double share_of(MoveNumber move, const Moves& moves) const {
+    return moves.rates[move] * costs_[move] / iteration_cost_;
+  }
+  /// Whether excursions with this acceptance beat moves on the true density, as far as is known.
+  [[nodiscard]] bool likeness_pays(double acceptance) const;
   /// For the walkers' findings.
   [[nodiscard]] std::shared_ptr<const Matrix> probes() const { return probes_; }
 
@@ -36,6 +42,8 @@ class Schedule {
   Matrix travelled_;
   Vector spent_;
   double iteration_cost_ = 0;
+  double wanted_cost_ = 0;  ///< What an iteration would cost if no true evaluation followed it.
+  double exact_cost_ = 0;   ///< Of that evaluation; 0 until it is known.
   double freeing_share_ = 0;
 };
 

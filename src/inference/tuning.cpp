@@ -99,6 +99,7 @@ double refit_jumps(Target& target, const TrainingDraws& training, const Tracks& 
         (fitted.log_density(stands.back()->x) - proposal.modes.log_density(stands.back()->x)) /
         trial_jumps;
   }
+  moves.gain_over_normal = advantage;
   proposal.fitted_share = advantage > 0 ? 0.9 : 0.3;
   Rate acceptance;
   Vector x = stands.front()->x;

@@ -7,6 +7,7 @@
 #include "src/inference/bridge.hpp"
 #include "src/inference/cut_target.hpp"
 #include "src/inference/lockstep.hpp"
+#include "src/inference/tempered_target.hpp"
 #include "src/math/special.hpp"
 #include "src/summary/diagnostics.hpp"
 
@@ -92,8 +93,8 @@ PlainTarget with_posterior(int dimension, const PlainTarget::Function& log_densi
   return {dimension, [=](const Vector& x) { return log_density(x) - log_standard_normal(x); }};
 }
 
-GeneralSampler run_sampler(const Target& target, int draws) {
-  GeneralSampler sampler(target, Random(2010), [] {});
+GeneralSampler run_sampler(const Target& target, int draws, int seed = 2010) {
+  GeneralSampler sampler(target, Random(seed), [] {});
   sampler.warm_up();
   sampler.start_chains(4, 0);
   sampler.extend(draws);
@@ -125,12 +126,23 @@ double banana(const Vector& x) {
   return log_normal_density(x[0], 0, 0.5) + log_normal_density(x[1], 2 * x[0] * x[0], 0.05);
 }
 
-TEST(GeneralSampler, Banana) {
-  const GeneralSampler sampler = run_sampler(with_posterior(2, banana), 4000);
-  EXPECT_LT(z_score(
-                sampler.tracks(), [](const Vector& x) { return x[1]; }, 0.5),
-            rare_z);
-  expect_evidence(sampler, 0);
+/// Chains that stick say so, and a real run would tune on them. Chains that never reach the tails
+/// would seem to have converged.
+TEST(GeneralSampler, BananaWithItsTailsOnAnySeed) {
+  constexpr double ample_size = 1000;
+  for (int seed = 1; seed <= 10; ++seed) {
+    SCOPED_TRACE(seed);
+    GeneralSampler sampler = run_sampler(with_posterior(2, banana), 2000, seed);
+    for (int k = 0; k < 4 && effective_sizes(sampler.tracks()).minCoeff() < ample_size; ++k) {
+      sampler.retune_on_chains();
+      sampler.start_chains(4, 0);
+      sampler.extend(2000);
+    }
+    EXPECT_LT(z_score(
+                  sampler.tracks(), [](const Vector& x) { return x[1]; }, 0.5),
+              rare_z);
+    expect_evidence(sampler, 0);
+  }
 }
 
 TEST(GeneralSampler, Funnel) {
@@ -274,7 +286,7 @@ double geweke(const std::function<void(Moves&)>& keep_only, double bias = 0,
         target_for(mean_of(walker.x) + walker.random.normals(2) + Eigen::Vector2d(0, bias));
     settle(target, walker);
     if (in_lockstep) {
-      TemperedLikeness batched(target, 1);
+      TemperedTarget batched(target, 1, true);
       const std::array<std::unique_ptr<Target>, 1> targets = {target.clone()};
       move_in_lockstep(batched, targets, moves, common, {&walker, 1});
     } else {
@@ -345,6 +357,7 @@ struct MoveRates {
                          {{{2, 3}, true, 0, {{0, 1}}}, moves.swaps.front().fitted}};
     moves.rates[moves.first_swap_move()] = members;
     moves.excursion = excursion;
+    moves.true_jumps = jumps > 0 ? 0.5 : 0;
   }
 };
 

@@ -29,7 +29,9 @@ namespace {
 
 namespace context = boost::context::detail;
 
-constexpr std::size_t stack_bytes = 1 << 17;
+/// Under AddressSanitizer, a step that inlines every component's derivative has a frame of over 128
+/// kB.
+constexpr std::size_t stack_bytes = 1 << 19;
 constexpr unsigned warp_size = 32;
 
 enum class Waits { nothing, warp, block, next_block };
