@@ -5,6 +5,7 @@
 #include "kernels/random/normal.hpp"
 #include "kernels/random/poisson.hpp"
 #include "src/instrument/channel_fold.hpp"
+#include "src/problem/best_scale.hpp"
 #include "src/problem/evaluate.hpp"
 #include "src/problem/net_counts.hpp"
 
@@ -86,27 +87,22 @@ std::vector<double> Channels::expected(std::vector<double> source,
   return source;
 }
 
-void Channels::refit_rates(const ChannelCounts& counts, std::span<const double> source,
-                           std::vector<double>& rates) const {
-  std::vector<double> sums = counts.background;
-  for (std::size_t g = rates.size(); g < sums.size(); ++g) {
-    rates.push_back(sums[g] + 1);
-  }
-  for (std::size_t i = 0; i < size(); ++i) {
-    if (group_[i] >= 0) {
-      sums[group_[i]] +=
-          counts.source[i] * background(i, rates) / (source[i] + background(i, rates));
+std::vector<double> Channels::fit_rates(const ChannelCounts& counts,
+                                        std::span<const double> source) const {
+  constexpr double tolerance = 0.03;  // the step after one of this size would be its square
+  std::vector<double> rates(leak_.size());
+  for (std::size_t first = 0, end = 0; first < size(); first = end) {
+    const int g = group_[first];
+    while (end < size() && group_[end] == g) {
+      ++end;
     }
-  }
-  for (std::size_t g = 0; g < sums.size(); ++g) {
-    rates[g] = (sums[g] + 1) / (1 + leak_[g]);
-  }
-}
-
-std::vector<double> Channels::fit_rates(std::span<const double> source) const {
-  std::vector<double> rates;
-  for (int pass = 0; pass < 8; ++pass) {
-    refit_rates(observed_, source, rates);
+    const auto own = [&](std::span<const double> all) { return all.subspan(first, end - first); };
+    if (g >= 0) {
+      const double known = counts.background[g] + 1;
+      rates[g] = best_scale({own(counts.source), own(weight_), own(source), 1 + leak_[g], known},
+                            known, tolerance)
+                     .scale;
+    }
   }
   return rates;
 }
@@ -138,7 +134,7 @@ void Channels::add_backgrounds(std::span<const double> means, std::span<const in
 std::vector<double> Channels::draw_rates(std::span<const double> source,
                                          kernels::Purpose purpose) const {
   constexpr int sweeps = 4;
-  std::vector<double> rates = fit_rates(source);
+  std::vector<double> rates = fit_rates(observed_, source);
   for (int sweep = 0; sweep < sweeps && !rates.empty(); ++sweep) {
     std::vector<double> sums = observed_.background;
     for (std::size_t i = 0; i < size(); ++i) {

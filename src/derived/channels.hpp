@@ -40,11 +40,9 @@ class Channels {
   [[nodiscard]] std::vector<double> expected(std::vector<double> source,
                                              std::span<const double> rates) const;
 
-  /// An EM step of the rates toward their mean given `counts`. Empty rates are started first.
-  void refit_rates(const ChannelCounts& counts, std::span<const double> source,
-                   std::vector<double>& rates) const;
-  /// Their mean, given the source and the observed counts.
-  [[nodiscard]] std::vector<double> fit_rates(std::span<const double> source) const;
+  /// Near their mean, given the source and the counts: the peak of their logarithms.
+  [[nodiscard]] std::vector<double> fit_rates(const ChannelCounts& counts,
+                                              std::span<const double> source) const;
   /// Adds to `sums`, which is [range][replicate], the background in each range of channels. Its
   /// rates are quick draws about their `means`, as if the split of the counts were known.
   void add_backgrounds(std::span<const double> means, std::span<const int> range_of,

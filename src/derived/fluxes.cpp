@@ -153,8 +153,7 @@ std::vector<std::vector<double>> telling_points(std::size_t count, const PointSo
 bool suits_quadrature(const Problem& problem, std::size_t count) {
   const ProblemData& data = problem.data();
   return count >= fewest_points_for_quadrature && data.beyond_kernels.empty() &&
-         data.tables.continuum_nodes == 0 && !has_moving_features(problem) &&
-         2 * data.parameters.dimension() < quadrature_examples;
+         !has_moving_features(problem) && 2 * data.parameters.point_size() < quadrature_examples;
 }
 
 }  // namespace

@@ -8,10 +8,10 @@ namespace augspec {
 
 std::vector<Prediction> predict(const Problem& problem, std::span<const double> values) {
   const ProblemData& data = problem.data();
-  if (data.tables.continuum_nodes > 0 && values.size() <= problem.parameters().size()) {
+  if (data.parameters.levels.count > 0 && values.size() <= problem.parameters().size()) {
     refuse("the free continuum has no formula to predict from.\nUse it with 'sample' or 'fit'.");
   }
-  if (values.size() != problem.parameters().size() + data.tables.continuum_nodes) {
+  if (std::ssize(values) != data.parameters.point_size()) {
     std::vector<std::string> names;
     std::ranges::transform(problem.parameters(), std::back_inserter(names), &FreeParameter::name);
     refuse(

@@ -135,7 +135,7 @@ void check_predictions(const Problem& problem, std::uint64_t key, Posterior& pos
   const Channels channels(problem);
   const std::vector<double> best = channels.source(
       posterior.values_at(std::ranges::min_element(posterior.cstat) - posterior.cstat.begin()));
-  const std::vector<double> mean_rates = channels.fit_rates(best);
+  const std::vector<double> mean_rates = channels.fit_rates(channels.observed(), best);
   const auto ranges = choose_ranges(problem, channels.expected(best, mean_rates));
   std::vector<int> range_of;
   for (const std::vector<int>& own : ranges) {

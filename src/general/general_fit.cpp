@@ -174,6 +174,10 @@ void fit_generally(const Engine& engine, const Source& source, std::span<const d
                    Fit& fit) {
   const Stopwatch clock;
   const Problem& problem = source.problem;
+  if (problem.data().parameters.levels.count > 0) {
+    refuse("'fit' cannot take the free continuum with {}.\nUse 'augspec sample'.",
+           problem.data().beyond_kernels);
+  }
   SpectralTarget target(problem, Rates::profiled);
   const int cut = cut_parameters(problem);
   FitSurface surface(target.likelihood(), cut);

@@ -9,6 +9,7 @@
 #include "src/general/lane_target.hpp"
 #include "src/inference/bridge.hpp"
 #include "src/inference/cut_target.hpp"
+#include "src/problem/problem_data.hpp"
 #include "src/summary/convergence.hpp"
 #include "src/target/spectral_target.hpp"
 #include "src/text/text.hpp"
@@ -18,6 +19,8 @@ namespace {
 
 /// The fewest that give R-hat a meaning. More would need more draws in all to bring it down.
 constexpr int general_chains = 4;
+/// Each is an axis, and tuning takes the cube of those.
+constexpr int most_general_levels = 256;
 /// A run ends, not converged, at this many draws for each one of the wanted effective sample size.
 constexpr double most_draws_per_effective = 100;
 /// Chains that fall short by more than this factor are tuned on and started again, a few times.
@@ -86,7 +89,7 @@ class GeneralRun {
   /// A CPU's lanes pay once the chains fill them, unless a likeness is quicker still, or there are
   /// lines, which the graph evaluates in their own bins alone.
   [[nodiscard]] bool suits_lockstep(const GeneralSampler& sampler) const {
-    return problem_.data().beyond_kernels.empty() &&
+    return problem_.data().beyond_kernels.empty() && posterior_.continuum.empty() &&
            (!engine_.backend().concurrent() ||
             (posterior_.chains >= kernels::tile_lanes && sampler.moves().excursion == 0 &&
              sampler.moves().relocations.empty()));
@@ -148,7 +151,8 @@ class GeneralRun {
     // A random order would hide chains that disagree, so the ordered draws are judged too.
     std::vector<Summary> of_ordered(layout.swaps.empty() ? 0 : values.rows());
     tbb::parallel_for(Eigen::Index{0}, values.rows(), [&](Eigen::Index k) {
-      Quantity& parameter = posterior_.parameters[k];
+      const auto n = std::ssize(posterior_.parameters);
+      Quantity& parameter = k < n ? posterior_.parameters[k] : posterior_.continuum[k - n];
       parameter.draws.assign(values.row(k).begin(), values.row(k).end());
       parameter.summary = summarise(parameter.draws, posterior_.chains);
       if (!of_ordered.empty()) {
@@ -166,8 +170,8 @@ class GeneralRun {
   }
 
   void add_evidence(const GeneralSampler& sampler, const Heartbeat& heartbeat) {
-    if (cut_ > 0) {
-      return;  // the draws are of no one model's posterior
+    if (cut_ > 0 || !posterior_.continuum.empty()) {
+      return;  // the draws are of no one model's posterior, or its prior is improper
     }
     const BridgeEstimate estimate = estimate_by_bridge(sampler, random_.branch(2), heartbeat);
     posterior_.log_evidence = estimate.log_evidence;
@@ -233,7 +237,14 @@ void sample_generally(const Engine& engine, const Source& source, const SampleOp
   posterior.sampler = "general";
   posterior.device = "cpu";
   posterior.log_evidence = posterior.log_evidence_error = NAN;
-  if (std::cmp_greater(source.problem.parameters().size(), cut_parameters(source.problem))) {
+  const ParameterMap& map = source.problem.data().parameters;
+  if (map.levels.count > (cut_parameters(source.problem) > 0 ? 0 : most_general_levels)) {
+    refuse(
+        "the general sampler takes a free continuum of up to {} bins, and not with --calibration "
+        "pragmatic.\nLower free.bins, or give --calibration full.",
+        most_general_levels);
+  }
+  if (map.point_size() > cut_parameters(source.problem)) {
     GeneralRun(engine, source, options, reports, posterior).run();
   } else if (source.problem.parameters().empty()) {
     sample_fixed_model(source.problem, options, posterior);

@@ -1,6 +1,7 @@
 #include "src/graph/graph_builder.hpp"
 
 #include <algorithm>
+#include <numeric>
 
 #include "src/model/catalogue.hpp"
 #include "src/model/lookups.hpp"
@@ -36,6 +37,10 @@ int GraphBuilder::expression(int at, int spectrum, const Formula::Edges& edges) 
                .absorbs = !is_additive(info.kind) && info.kind != kernels::ComponentKind::scale,
                .arguments = {slots.begin(), slots.begin() + info.argument_count()},
                .formula = component.formula};
+  if (own.component == parameters_.levels.component) {
+    node.arguments.resize(parameters_.levels.count);
+    std::iota(node.arguments.begin(), node.arguments.end(), parameters_.first_level());
+  }
   if (own.kind == Model::Node::leaf) {
     const int shape = add(std::move(node), edges, edges);
     return is_additive(info.kind)
@@ -115,6 +120,10 @@ int GraphBuilder::original_of(const ModelGraph::Node& node) const {
 }
 
 void GraphBuilder::prepare(ModelGraph::Node& node, const Formula::Edges& edges) const {
+  if (node.component >= 0 && node.component == parameters_.levels.component) {
+    node.evaluate = levels_leaf(parameters_.levels, *edges);
+    return;
+  }
   const std::vector<EnergyRange> ranges = ranges_of(node.arguments);
   const Model::Component* component =
       node.component < 0 ? nullptr : &model_.components()[node.component];

@@ -153,6 +153,23 @@ Leaf kernel_leaf(int type, const Formula::Use& use, const kernels::Lookup& looku
   return leaf;
 }
 
+Leaf levels_leaf(const Levels& levels, const std::vector<double>& edges) {
+  const kernels::Arguments<double> fixed = {
+      {0, 1.0 * levels.count, levels.range.lo, levels.range.hi}};
+  std::vector<Patch> widths(levels.count);  // of the bins that take each level
+  for (int j = 0; j + 1 < std::ssize(edges); ++j) {
+    std::array<double, kernels::Free::table_size> table = {};
+    kernels::Free::tabulate(fixed, {edges[j], edges[j + 1]}, table.data());
+    widths[static_cast<std::size_t>(table[0])].add({j, {table[1]}});
+  }
+  return [widths](Formula::Arguments p, Patch& value, std::span<Patch> slopes) {
+    for (std::size_t k = 0; k < widths.size(); ++k) {
+      value.add(widths[k], p[k]);
+    }
+    std::copy_n(widths.begin(), slopes.size(), slopes.begin());
+  };
+}
+
 Differences::Differences(Formula::Evaluator evaluator, const Formula::Use& use,
                          const Formula* formula)
     : evaluator_(std::move(evaluator)),

@@ -3,6 +3,7 @@
 
 #include "kernels/tables.hpp"
 #include "src/graph/grid.hpp"
+#include "src/model/levels.hpp"
 
 namespace augspec {
 
@@ -13,6 +14,9 @@ using Leaf = std::function<void(Formula::Arguments, Patch& value, std::span<Patc
 /// Of the component at this place in `kernels::Components`. A table's derivatives are differences,
 /// and any other's come from its formula. A leaf that only serves a likeness `is_rough`.
 Leaf kernel_leaf(int type, const Formula::Use& use, const kernels::Lookup& lookup, bool is_rough);
+
+/// Of the free continuum, whose arguments are its levels.
+Leaf levels_leaf(const Levels& levels, const std::vector<double>& edges);
 
 /// Takes differences of a formula that the host evaluates.
 class Differences {

@@ -27,7 +27,7 @@ constexpr double straggling = 25;
 
 /// Jumps go only where the draws so far have been, so they cannot find a tail that bends away. The
 /// tails are explored where jumps take more than this share of the time, and the fit beats the
-/// normal approximations by more than the second.
+/// normal approximations by more than the second. In many dimensions no fit could follow them.
 constexpr double leading_share = 0.4, bent_gain = 0.4;
 /// Explorers roam at this power of the density, which is 1.7 times as wide, for as long as they
 /// reach further. A round costs each about so many evaluations, within these numbers of iterations.
@@ -56,6 +56,9 @@ constexpr double explored_error = 0.5;
 /// Iterations on the likeness for each true call, once it is good. A true call may cost thousands
 /// of them.
 constexpr int long_excursion = 2;
+/// Chains that had to start again have wasted true calls, so each time this many more such runs of
+/// iterations go with a call.
+constexpr int longer_after_restart = 2;
 /// With less acceptance than this, excursions become single iterations; with less than the second,
 /// after the first rounds, the likeness is given up.
 constexpr double fair_acceptance = 0.5, useless_acceptance = 0.1;
@@ -157,7 +160,8 @@ void GeneralSampler::teach_likeness(const Summit& best) {
 }
 
 bool GeneralSampler::may_miss_tails() const {
-  return !moves_.proposal.broad && moves_.gain_over_normal > bent_gain &&
+  return target_->dimension() <= Ridge::most_axes && !moves_.proposal.broad &&
+         moves_.gain_over_normal > bent_gain &&
          schedule_.share_of(jump_move, moves_) > leading_share;
 }
 
@@ -207,7 +211,7 @@ void GeneralSampler::improve_likeness(std::span<Walker> walkers) {
   }
   true_calls_.teach(*target_);
   moves_.excursion = rate > fair_acceptance
-                         ? long_excursion
+                         ? long_excursion * (1 + longer_after_restart * chain_sets_)
                          : (rate < useless_acceptance && rounds_ > fewest_rounds ? 0 : 1);
 }
 

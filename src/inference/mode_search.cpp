@@ -76,6 +76,12 @@ class Start {
   Summit climb(const Vector& from, ScoringOptions options) {
     options.longest_step = longest_scoring_step;
     options.tolerance = target_->is_slow() ? 0.1 : options.tolerance;
+    if (const Axes& spreads = target_->layout().spreads;
+        !spreads.empty() && options.lo.size() == 0) {
+      options.hi = Vector::Constant(from.size(), HUGE_VAL);
+      options.lo = -options.hi;
+      options.lo(spreads) = options.hi(spreads) = from(spreads);
+    }
     return score_upward(
         [&](const Vector& x, Vector* gradient, Matrix* information) {
           heartbeat_();

@@ -43,6 +43,9 @@ struct Layout {
   std::vector<Block> blocks;
   std::vector<Swap> swaps;
   std::vector<Rivals> rivals = {};
+  /// Axes that set the spread of others. The density is highest where that is nothing, far from the
+  /// bulk, so a search leaves them at their start.
+  Axes spreads = {};
 };
 
 /// Its coordinates are independent and standard normal under the prior. It belongs to one thread.

@@ -4,6 +4,7 @@
 
 #include "src/instrument/pileup.hpp"
 #include "src/ogip/response_file.hpp"
+#include "src/problem/merging.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {
@@ -16,8 +17,15 @@ struct Columns {
 };
 
 Columns list_columns(const Response& response, int first, int end, Detail detail) {
-  const std::optional<Resolution> resolution =
-      detail == Detail::coarse ? std::optional(Resolution(response)) : std::nullopt;
+  std::vector<char> joins(end, detail == Detail::coarse ? 1 : 0);  // the bin before it
+  if (detail == Detail::coarse) {
+    const auto bin = [&](int k) {
+      return EnergyRange{response.energy_lo[first + k], response.energy_hi[first + k]};
+    };
+    for (const int next : Merger(fine_merging, response).ends(end - first, bin)) {
+      joins[first + next % (end - first)] = 0;
+    }
+  }
   Columns columns;
   for (int j = first; j < end; ++j) {
     const double hi = response.energy_hi[j];
@@ -28,8 +36,7 @@ Columns list_columns(const Response& response, int first, int end, Detail detail
     if (columns.edges.empty() || lo > columns.edges.back() * (1 + 1e-6)) {
       columns.bins.resize(columns.edges.size(), {j, j});
       columns.edges.push_back(lo);
-    } else if (resolution && columns.bins.back().second == j &&
-               hi - columns.edges.end()[-2] <= widest_merged(*resolution, hi)) {
+    } else if (joins[j] != 0 && columns.bins.back().second == j) {
       columns.bins.back().second = j + 1;
       columns.edges.back() = hi;
       continue;
@@ -227,14 +234,6 @@ class BeamMaker {
 };
 
 }  // namespace
-
-double widest_merged(const Resolution& resolution, double energy) {
-  // Merging adds 4% to a line's variance at this share of its width. The share of the energy
-  // keeps an absorption edge's bin short.
-  constexpr double of_resolution = 0.3;
-  constexpr double of_energy = 0.025;
-  return std::min(of_resolution * resolution.at(energy), of_energy * energy);
-}
 
 RowMap map_rows(const Observation& observation, const Selection& selection,
                 std::span<const int> rows) {

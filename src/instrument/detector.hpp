@@ -4,7 +4,6 @@
 #include "src/graph/graph_builder.hpp"
 #include "src/instrument/fold.hpp"
 #include "src/problem/problem_data.hpp"
-#include "src/problem/resolution.hpp"
 
 namespace augspec {
 
@@ -18,9 +17,6 @@ struct Beam {
 /// many times as quick, and right to a fraction of a standard deviation unless the source is very
 /// bright.
 enum class Detail { exact, coarse };
-
-/// The widest that a merged channel or bin at this energy may be, in keV.
-double widest_merged(const Resolution& resolution, double energy);
 
 /// Puts the used channel k of a spectrum into row `rows[k]`.
 RowMap map_rows(const Observation& observation, const Selection& selection,

@@ -1,8 +1,10 @@
 #include "src/lines/line_statistic.hpp"
 
 #include <algorithm>
+#include <numeric>
 
 #include "src/math/special.hpp"
+#include "src/problem/best_scale.hpp"
 #include "src/problem/resolution.hpp"
 
 namespace augspec {
@@ -91,13 +93,13 @@ void LineStatistic::add_profile(const Problem& problem, double energy, double si
   profiles_.push_back(std::move(profile));
 }
 
-/// Scoring steps along each direction, in turn with EM steps of the rates.
+/// Scoring steps along each direction, in turn with fits of the rates.
 std::vector<double> LineStatistic::refit(const ChannelCounts& counts) const {
   constexpr int rounds = 8;
   std::vector<double> source = base_;
   std::vector<double> rates;
   for (int round = 0; round < rounds; ++round) {
-    channels_.refit_rates(counts, source, rates);
+    rates = channels_.fit_rates(counts, source);
     for (const std::vector<double>& direction : directions_) {
       double slope = 0;
       double information = 0.01;
@@ -118,41 +120,37 @@ std::vector<double> LineStatistic::refit(const ChannelCounts& counts) const {
 }
 
 std::vector<double> LineStatistic::scan(const ChannelCounts& counts) const {
+  constexpr double flux_tolerance = 0.01;  // the statistic errs by its square
   const std::vector<double> expected = refit(counts);
   std::vector<double> statistics;
+  std::vector<double> seen;
+  std::vector<double> unit;
+  std::vector<double> rest;
   for (const std::vector<Share>& profile : profiles_) {
     double exposure = 0;
     double pull = 0;
-    double seen = 0;
+    seen.clear();
+    unit.clear();
+    rest.clear();
     for (const Share& share : profile) {
       exposure += share.counts;
-      seen += counts.source[share.channel];
-      pull += counts.source[share.channel] * share.counts / expected[share.channel];
+      if (counts.source[share.channel] > 0) {
+        seen.push_back(counts.source[share.channel]);
+        unit.push_back(share.counts);
+        rest.push_back(expected[share.channel]);
+        pull += seen.back() * unit.back() / rest.back();
+      }
     }
     statistics.push_back(0);
     if (pull <= exposure) {
       continue;
     }
-    // The line's expected share of the counts is concave in its flux, so Newton's method falls to
-    // the best flux from this bound.
-    double flux = seen / exposure;
-    for (double before = HUGE_VAL; flux < 0.99 * before && flux * exposure > 1e-3;) {
-      double squares = 0;
-      double shared = 0;
-      for (const Share& share : profile) {
-        const double p = flux * share.counts / (expected[share.channel] + flux * share.counts);
-        squares += counts.source[share.channel] * p * p;
-        shared += counts.source[share.channel] * p * (1 - p);
-      }
-      before = flux;
-      flux *= squares / std::max(exposure * flux - shared, squares);
-    }
+    const double flux = best_scale({seen, unit, rest, exposure},
+                                   std::reduce(seen.begin(), seen.end()) / exposure, flux_tolerance)
+                            .scale;
     double gain = -flux * exposure;
-    for (const Share& share : profile) {
-      gain += counts.source[share.channel] > 0
-                  ? counts.source[share.channel] *
-                        std::log1p(flux * share.counts / expected[share.channel])
-                  : 0;
+    for (std::size_t i = 0; i < seen.size(); ++i) {
+      gain += seen[i] * std::log1p(flux * unit[i] / rest[i]);
     }
     statistics.back() = std::max(2 * gain, 0.0);
   }

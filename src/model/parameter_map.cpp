@@ -415,6 +415,7 @@ bool ParameterMap::expand(std::span<const double> values, std::vector<double>& a
     all.push_back(parameter.arithmetic->evaluate(operands));
     within = within && all.back() >= parameter.limits.lo && all.back() <= parameter.limits.hi;
   }
+  std::ranges::copy(values.subspan(dimension()), std::back_inserter(all));
   return within;
 }
 
@@ -443,7 +444,9 @@ void load_lookups(const Model& model, EnergyRange energies, ParameterMap& parame
 
 ParameterMap map_parameters(const Model& model, int spectra, EnergyRange span,
                             std::vector<std::string>& warnings) {
-  return Mapper(model, spectra, span, warnings).make();
+  ParameterMap map = Mapper(model, spectra, span, warnings).make();
+  map.levels = find_levels(model, map);
+  return map;
 }
 
 }  // namespace augspec

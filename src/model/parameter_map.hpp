@@ -4,6 +4,7 @@
 #include "augspec/problem.hpp"
 #include "kernels/tables.hpp"
 #include "src/model/arithmetic.hpp"
+#include "src/model/levels.hpp"
 #include "src/model/probit.hpp"
 
 namespace augspec {
@@ -17,7 +18,7 @@ struct ComputedParameter {
   EnergyRange range = {};
 };
 
-/// Slots number the free parameters, then the fixed ones, then the computed ones.
+/// Slots number the free parameters, then the fixed ones, then the computed ones, then the levels.
 struct ParameterMap {
   std::vector<FreeParameter> free;
   std::vector<kernels::Coordinate> coordinates;
@@ -28,9 +29,15 @@ struct ParameterMap {
   std::vector<ComputedParameter> computed;
   std::vector<kernels::Lookup> lookups;              ///< By component; null for most.
   std::vector<std::vector<std::vector<int>>> slots;  ///< [spectrum][component][parameter].
+  Levels levels = {};
 
   [[nodiscard]] int dimension() const { return static_cast<int>(free.size()); }
   [[nodiscard]] int first_computed() const { return static_cast<int>(free.size() + fixed.size()); }
+  [[nodiscard]] int first_level() const {
+    return first_computed() + static_cast<int>(computed.size());
+  }
+  /// The numbers in a point: the free parameters, and then the levels.
+  [[nodiscard]] int point_size() const { return dimension() + levels.count; }
   [[nodiscard]] bool is_fixed(int slot) const {
     return slot >= dimension() && slot < first_computed();
   }
@@ -38,7 +45,8 @@ struct ParameterMap {
   [[nodiscard]] EnergyRange range(int slot) const;
   /// NaN for one that is not fixed, if `values` is empty.
   [[nodiscard]] double value(int slot, std::span<const double> values = {}) const;
-  /// Fills in the value of every slot. Returns whether the computed ones are within their limits.
+  /// Fills in the value of every slot from a point. Returns whether the computed ones are within
+  /// their limits.
   bool expand(std::span<const double> values, std::vector<double>& all) const;
 };
 

@@ -88,7 +88,7 @@ Json folded_curves(const Problem& problem, const Posterior& posterior) {
   const Channels channels(problem);
   const std::vector<Model::Term>& terms = problem.model().terms();
   const std::vector<double> typical = channels.source(values_of_draw(posterior, 0));
-  const std::vector<double> mean_rates = channels.fit_rates(typical);
+  const std::vector<double> mean_rates = channels.fit_rates(channels.observed(), typical);
   const std::vector<DisplayBin> bins =
       display_bins(problem, channels.expected(typical, mean_rates));
   std::vector<Curves> by_term(terms.size(), Curves(curve_draws));

@@ -5,8 +5,8 @@
 
 #include "kernels/cpu/host_loops.hpp"
 #include "src/model/catalogue.hpp"
+#include "src/problem/merging.hpp"
 #include "src/problem/problem_data.hpp"
-#include "src/problem/resolution.hpp"
 
 namespace augspec {
 namespace {
@@ -16,40 +16,16 @@ constexpr double widest_bin = 0.05;
 constexpr double widest_channel = 0.08;
 constexpr double share_of_resolution = 0.45;
 
-/// How far merging may go.
-class MergeLimit {
- public:
-  MergeLimit(const Response& response, bool resolved) {
-    if (resolved) {
-      resolution_.emplace(response);
-    }
-  }
-
-  /// The highest upper edge of a merged range that starts at `energy`.
-  [[nodiscard]] double reach(double energy, double widest) const {
-    return energy + std::min(energy * widest, resolution_
-                                                  ? share_of_resolution * resolution_->at(energy)
-                                                  : HUGE_VAL);
-  }
-
- private:
-  std::optional<Resolution> resolution_;
-};
-
-bool touches(double hi, double next_lo) {
-  return std::abs(next_lo - hi) <= 1e-4 * hi;
-}
-
 /// Fills in the merged channels, and returns the one that each used channel went to.
 std::vector<int> merge_alike_channels(const Observation& fine, const Selection& selection,
-                                      const MergeLimit& limit, Observation& coarse,
+                                      const Merger& merger, Observation& coarse,
                                       Response& response) {
   std::vector<int> merged;
   Background background;
   std::vector<double> weights;
+  const std::vector<int> ends = merger.ends(fine, selection.channels);
   for (const int i : selection.channels) {
-    if (merged.empty() || !touches(response.channel_hi.back(), fine.energy_lo(i)) ||
-        fine.energy_hi(i) > limit.reach(response.channel_lo.back(), widest_channel)) {
+    if (merged.empty() || std::ssize(merged) == ends[merged.back()]) {
       response.channel_lo.push_back(fine.energy_lo(i));
       coarse.channel.push_back(fine.channel[i]);
       coarse.response_channel.push_back(static_cast<int>(coarse.counts.size()));
@@ -84,17 +60,13 @@ std::vector<int> merge_alike_channels(const Observation& fine, const Selection& 
 /// Completes `coarse` with a response to its channels, into which `merged` sorts the used ones. A
 /// merged bin's column is the mean of its bins' columns, areas included, for a flat spectrum.
 Observation merge_bins(const Observation& fine, const Selection& selection,
-                       std::span<const int> merged, const MergeLimit& limit, double widest,
-                       Observation coarse, Response response) {
+                       std::span<const int> merged, const Merger& merger, Observation coarse,
+                       Response response) {
   const Response& from = *fine.response;
   std::vector<float> column(from.channel_lo.size());
   auto run = from.runs.begin();
-  for (int first = 0, end = 1; first < std::ssize(from.energy_lo); first = end++) {
-    const double reach = limit.reach(from.energy_lo[first], widest);
-    while (end < std::ssize(from.energy_lo) && from.energy_hi[end] <= reach &&
-           touches(from.energy_hi[end - 1], from.energy_lo[end])) {
-      ++end;
-    }
+  const auto bin = [&](int j) { return EnergyRange{from.energy_lo[j], from.energy_hi[j]}; };
+  for (int first = 0; const int end : merger.ends(static_cast<int>(from.energy_lo.size()), bin)) {
     const double width = from.energy_hi[end - 1] - from.energy_lo[first];
     for (; run != from.runs.end() && run->bin < end; ++run) {
       const double share =
@@ -114,6 +86,7 @@ Observation merge_bins(const Observation& fine, const Selection& selection,
           column[fine.response_channel[i]] * static_cast<float>(fine.area_scale[i]);
     }
     std::ranges::fill(column, 0);
+    first = end;
   }
   coarse.file = fine.file;
   coarse.exposure = fine.exposure;
@@ -142,8 +115,7 @@ Problem merge_channels(const Problem& problem, std::span<const std::vector<int>>
     coarse.background = {coarse.counts, coarse.counts};
     data.selections.push_back({{}, {BackgroundModel::fixed}, coarse.response_channel});
     data.observations.push_back(
-        merge_bins(fine.observations[s], fine.selections[s], ranges[s],
-                   {*fine.observations[s].response, false}, widest, coarse,
+        merge_bins(fine.observations[s], fine.selections[s], ranges[s], Merger({widest}), coarse,
                    {.channel_lo = coarse.counts, .channel_hi = coarse.counts}));
   }
   data.tables = build_tables(data);
@@ -184,13 +156,15 @@ Problem coarsen(const Problem& problem) {
                         most_cells) {
       return problem;
     }
-    const MergeLimit limit(*observation.response, features);
+    const double of_resolution = features ? share_of_resolution : HUGE_VAL;
     Observation coarse;
     Response response;
-    const std::vector<int> merged =
-        merge_alike_channels(observation, fine.selections[s], limit, coarse, response);
-    data.observations.push_back(
-        merge_bins(observation, fine.selections[s], merged, limit, widest, coarse, response));
+    const std::vector<int> merged = merge_alike_channels(
+        observation, fine.selections[s], {{widest_channel, of_resolution}, *observation.response},
+        coarse, response);
+    data.observations.push_back(merge_bins(observation, fine.selections[s], merged,
+                                           {{widest, of_resolution}, *observation.response}, coarse,
+                                           response));
     data.selections.push_back(
         select_channels(data.observations.back(), {}, fine.selections[s].background));
   }

@@ -160,14 +160,7 @@ std::string find_beyond_kernels(const ProblemData& data) {
              : "";
 }
 
-/// The general path has no Markov random fields.
-void drop_fields(ProblemData& data) {
-  if (data.model.find("free") >= 0 ||
-      std::ranges::any_of(data.model.components(),
-                          [](const auto& c) { return c.name.ends_with("_free"); })) {
-    refuse("the free continuum cannot be combined with {}.\nUse a continuum that has a formula.",
-           data.beyond_kernels);
-  }
+void drop_smooth_backgrounds(ProblemData& data) {
   for (std::size_t s = 0; s < data.selections.size(); ++s) {
     if (Selection& selection = data.selections[s];
         selection.background.kind == BackgroundModel::smooth) {
@@ -193,7 +186,7 @@ ProblemData assemble(std::vector<Observation> observations, const Model& given,
   EnergyRange reach = derived_energies(model, data.parameters, options.derived);
   data.beyond_kernels = find_beyond_kernels(data);
   if (!data.beyond_kernels.empty()) {
-    drop_fields(data);
+    drop_smooth_backgrounds(data);
     return data;
   }
   for (const Observation& observation : data.observations) {
@@ -253,15 +246,7 @@ double Problem::total_counts() const {
 }
 
 std::vector<double> Problem::continuum_edges() const {
-  const kernels::Tables& tables = data_->tables;
-  const auto term = std::ranges::find_if(tables.terms, &kernels::Term::is_free);
-  std::vector<double> edges;
-  for (int k = 0; term != tables.terms.end() && k <= tables.continuum_nodes; ++k) {
-    const auto& slots = tables.factors[term->first_factor].slots;
-    edges.push_back(std::lerp(data_->parameters.value(slots[2]), data_->parameters.value(slots[3]),
-                              1.0 * k / tables.continuum_nodes));
-  }
-  return edges;
+  return data_->parameters.levels.edges();
 }
 
 std::size_t Problem::used_channels() const {

@@ -45,32 +45,14 @@ void describe_source(const kernels::Factor& source, const ParameterMap& paramete
 }
 
 void add_continuum_field(const ParameterMap& parameters, kernels::Tables& tables) {
-  const auto term = std::ranges::find_if(tables.terms, &kernels::Term::is_free);
-  if (term == tables.terms.end()) {
+  const Levels& levels = parameters.levels;
+  if (levels.count == 0) {
     return;
   }
-  const kernels::Factor& source = tables.factors[term->first_factor];
-  for (const kernels::Term& other : tables.terms) {
-    if (other.is_free &&
-        !std::ranges::equal(tables.factors[other.first_factor].slots, source.slots)) {
-      refuse(
-          "a model takes one free continuum, which all spectra share.\nScale it for a spectrum "
-          "with 'constant'.");
-    }
-  }
-  const int step = source.slots[0];
-  const double bins = parameters.value(source.slots[1]);
-  const bool inferred = step < parameters.dimension();
-  if (bins != std::floor(bins) ||
-      parameters.value(source.slots[2]) >= parameters.value(source.slots[3]) ||
-      (inferred && tables.coordinates[step].role != kernels::Role::smoothing)) {
-    refuse(
-        "the free continuum needs a whole number of bins, lo below hi, and a step that nothing is "
-        "linked to.");
-  }
-  tables.continuum_nodes = static_cast<int>(bins);
-  tables.fields.push_back({0, tables.continuum_nodes, step,
-                           inferred ? tables.coordinates[step] : kernels::Coordinate()});
+  tables.continuum_nodes = levels.count;
+  tables.fields.push_back(
+      {0, levels.count, levels.step,
+       parameters.is_fixed(levels.step) ? kernels::Coordinate() : tables.coordinates[levels.step]});
   for (const auto& row : tables.wide.rows) {
     tables.fields.back().start_counts += row.counts;
   }

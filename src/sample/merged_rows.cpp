@@ -1,6 +1,6 @@
 #include "src/sample/merged_rows.hpp"
 
-#include "src/instrument/detector.hpp"
+#include "src/problem/merging.hpp"
 #include "src/sample/reduced_tables.hpp"
 
 namespace augspec {
@@ -15,15 +15,15 @@ std::vector<int> merged_row_of(const ProblemData& problem) {
   std::vector<int> merged;
   for (std::size_t s = 0; s < problem.observations.size(); ++s) {
     const Observation& observation = problem.observations[s];
-    const Resolution resolution(*observation.response);
-    double reach = -HUGE_VAL;
-    for (const int i : problem.selections[s].channels) {
-      if (observation.counts[i] > 0) {
-        const auto row = problem.tables.wide.rows.begin() + std::ssize(merged);
-        const bool joins = observation.energy_hi(i) <= reach && row->group == row[-1].group;
-        merged.push_back(merged.empty() ? 0 : merged.back() + (joins ? 0 : 1));
-        const double lo = observation.energy_lo(i);
-        reach = joins ? reach : lo + widest_merged(resolution, lo);
+    const std::vector<int>& channels = problem.selections[s].channels;
+    const std::vector<int> groups = share_background(observation, problem.selections[s]).group;
+    const std::vector<int> ends =
+        Merger(fine_merging, *observation.response).ends(observation, channels, [&](int k) {
+          return groups[k] != groups[k - 1];
+        });
+    for (int k = 0; const int end : ends) {
+      for (const int row = merged.empty() ? 0 : merged.back() + 1; k < end; ++k) {
+        merged.insert(merged.end(), observation.counts[channels[k]] > 0 ? 1 : 0, row);
       }
     }
   }

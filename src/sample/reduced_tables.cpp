@@ -1,9 +1,10 @@
 #include "src/sample/reduced_tables.hpp"
 
 #include <algorithm>
+#include <ranges>
 
 #include "src/problem/evaluate.hpp"
-#include "src/problem/resolution.hpp"
+#include "src/problem/merging.hpp"
 #include "src/problem/term_tables.hpp"
 #include "src/run/engine.hpp"
 #include "src/run/workbench.hpp"
@@ -133,30 +134,37 @@ TermBasis interpolated_basis(const kernels::Tables& tables, const kernels::Term&
 TermBasis merged_basis(const Problem& problem, const kernels::Term& term, double share,
                        int most_nodes) {
   const kernels::Tables& tables = problem.data().tables;
-  std::vector<Resolution> resolutions;
+  // Outside the band only the response's tails reach the used channels. Bins with less than this
+  // share of the highest efficiency are merged this many times as widely.
+  constexpr double faint_efficiency = 2e-3;
+  constexpr double faint_widening = 4;
+  constexpr double share_of_energy = 0.1;
+  std::vector<const Response*> responses;
   for (const Observation& observation : problem.observations()) {
-    resolutions.emplace_back(*observation.response);
+    responses.push_back(observation.response.get());
   }
   const auto bins = std::span(tables.wide.bins).subspan(term.first_bin, term.bins);
   const bool is_line = tables.factors[term.first_factor].kind == kernels::ComponentKind::line;
   TermBasis basis = {.least_entry = is_line ? least_line_entry : 0};
-  for (int first = 0, end = 1; first < term.bins; first = end++) {
-    double width = 0.1 * bins[first].lo;
-    for (const Resolution& resolution : resolutions) {
-      width = std::min(width, resolution.at(bins[first].lo));
-    }
-    // Outside the band only the response's tails reach the used channels.
-    double efficiency = 0;
-    for (; end < term.bins; ++end) {
-      efficiency = std::max(efficiency, tables.wide.sensitivity[term.first_bin + end].efficiency);
-      if (bins[end].hi > bins[first].lo + share * width * (efficiency < 2e-3 ? 4 : 1)) {
-        break;
-      }
-    }
+  const auto is_faint = [&](int j) {
+    return tables.wide.sensitivity[term.first_bin + j].efficiency < faint_efficiency;
+  };
+  const auto ends_for = [&](double own) {
+    return Merger({own * share_of_energy, own}, responses).ends(term.bins, [&](int j) {
+      return EnergyRange{bins[j].lo, bins[j].hi};
+    });
+  };
+  const std::vector<int> wide_ends = ends_for(faint_widening * share);
+  const std::vector<int> ends = ends_for(share);
+  for (int first = 0; first < term.bins;) {
+    const int wide_end = *std::ranges::upper_bound(wide_ends, first);
+    const int end = std::ranges::all_of(std::views::iota(first, wide_end), is_faint)
+                        ? wide_end
+                        : *std::ranges::upper_bound(ends, first);
     if (std::ssize(basis.nodes) == most_nodes) {
       return {};
     }
-    basis.nodes.push_back(merge_into_node(tables, term, first, end));
+    basis.nodes.push_back(merge_into_node(tables, term, std::exchange(first, end), end));
   }
   return basis;
 }

@@ -7,6 +7,7 @@
 #include "src/derived/predictive.hpp"
 #include "src/device/device.hpp"
 #include "src/general/general.hpp"
+#include "src/run/evaluation.hpp"
 #include "src/sample/chain_run.hpp"
 #include "src/sample/line_modes.hpp"
 #include "src/sample/ordering.hpp"
@@ -28,7 +29,7 @@ Posterior empty_posterior(const Engine& engine, const Problem& problem,
         {parameter.name, parameter.unit, describe_prior(parameter), {}, {}});
   }
   posterior.chains = options.chains;
-  for (int k = 0; k < problem.data().tables.continuum_nodes; ++k) {
+  for (int k = 0; k < problem.data().parameters.levels.count; ++k) {
     posterior.continuum.push_back({fmt::format("free.level[{}]", k), "photons/cm2/s/keV"});
   }
   posterior.sampler = to_string(options.sampler);
@@ -80,10 +81,8 @@ bool takes_general_path(const Engine& engine, const Problem& problem,
     require_kernels(problem, "--sampler da");
     return false;
   }
-  if (options.sampler == Sampler::general && !problem.data().tables.fields.empty()) {
-    refuse(
-        "--sampler general takes neither the free continuum nor a smooth background.\nLeave out "
-        "--sampler.");
+  if (options.sampler == Sampler::general && has_smooth_background(problem.data().tables)) {
+    refuse("--sampler general does not take a smooth background.\nLeave out --sampler.");
   }
   return options.sampler == Sampler::general || suits_general_path(problem, engine);
 }
@@ -154,8 +153,7 @@ std::vector<Posterior> sample_on(const Engine& engine, std::span<const Source> s
                                  std::span<std::exception_ptr> failures) {
   std::vector<Posterior> posteriors;
   for (const Source& source : sources) {
-    check_options(
-        options, source.problem.parameters().size() + source.problem.data().tables.continuum_nodes);
+    check_options(options, source.problem.data().parameters.point_size());
     posteriors.push_back(empty_posterior(engine, source.problem, options));
   }
   with_threads(engine.options().threads, [&] {

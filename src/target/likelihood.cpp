@@ -23,7 +23,8 @@ Likelihood::Likelihood(Problem problem, Rates rates, Likeness likeness)
   // A likeness costs an exact evaluation in each iteration, and some refusals.
   constexpr double least_saving = 2;
   builder.begin_stand_ins();
-  if (likeness != Likeness::none &&
+  // Merged bins would blur the edges between levels.
+  if (likeness != Likeness::none && data.parameters.levels.count == 0 &&
       least_saving * make_regions(Detail::coarse, coarse_regions_) > exact_work) {
     coarse_regions_.clear();
   }
@@ -53,7 +54,9 @@ Vector Likelihood::to_free(Vector by_slot) const {
       by_slot[computed.operands[j]] += weight * slopes[j];
     }
   }
-  return by_slot.head(map.dimension());
+  Vector by_point(map.point_size());
+  by_point << by_slot.head(map.dimension()), by_slot.tail(map.levels.count);
+  return by_point;
 }
 
 Score Likelihood::evaluate(const Vector& values, Vector* gradient, Matrix* information) {

@@ -37,14 +37,12 @@ std::pair<int, double> cell_of(int axis, int nodes, const Vector& x) {
 }  // namespace
 
 LineExchange::LineExchange(Likelihood& likelihood, const Layout& layout, const Vector& mode,
-                           const Matrix& information)
-    : map_(likelihood.problem().parameters), continuum_(all_axes(mode.size())) {
+                           const Vector& values, const Matrix& information)
+    : map_(likelihood.problem().parameters), continuum_(all_axes(map_.dimension())) {
   const ProblemData& problem = likelihood.problem();
   for (const Block& block : layout.blocks) {
     continuum_ = without(continuum_, block.is_narrow ? block.axes : Axes());
   }
-  const Vector values = Vector::NullaryExpr(
-      mode.size(), [&](Eigen::Index k) { return value(static_cast<int>(k), mode); });
   const Matrix whitening = inverse_of_lower(cholesky(information(continuum_, continuum_)));
   from_gradient_ = whitening;
   to_steps_ = whitening.transpose();

@@ -13,10 +13,10 @@ namespace augspec {
 
 class LineExchange {
  public:
-  /// Learns how the continuum answers each line near `mode`, where the prior and the data have
-  /// this `information`.
+  /// Learns how the continuum answers each line near `mode`, which has these `values`, and where
+  /// the prior and the data have this `information`.
   LineExchange(Likelihood& likelihood, const Layout& layout, const Vector& mode,
-               const Matrix& information);
+               const Vector& values, const Matrix& information);
 
   /// As `Target::make_up`.
   double make_up(const Exchange& exchange, const Vector& from, Vector& x) const;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "src/problem/merging.hpp"
 #include "src/problem/net_counts.hpp"
 #include "src/text/text.hpp"
 
@@ -17,19 +18,12 @@ constexpr double faintest_beside_rounding = 1e-8;
 constexpr double work_of_row = 50;
 
 /// Where each run of used channels ends that counts as one.
-std::vector<std::size_t> cell_ends(const Observation& observation, const Selection& selection,
-                                   const BackgroundShares& shares, Detail detail) {
-  const std::optional<Resolution> resolution =
-      detail == Detail::coarse ? std::optional(Resolution(*observation.response)) : std::nullopt;
-  std::vector<std::size_t> ends;
-  for (std::size_t k = 1, first = 0; k <= selection.channels.size(); ++k) {
-    const double lo = observation.energy_lo(selection.channels[first]);
-    if (!resolution || k == selection.channels.size() || shares.group[k] != shares.group[first] ||
-        observation.energy_hi(selection.channels[k]) - lo > widest_merged(*resolution, lo)) {
-      ends.push_back(first = k);
-    }
-  }
-  return ends;
+std::vector<int> cell_ends(const Observation& observation, const Selection& selection,
+                           const BackgroundShares& shares, Detail detail) {
+  const MergeRule rule = detail == Detail::coarse ? fine_merging : MergeRule{0};
+  return Merger(rule, *observation.response).ends(observation, selection.channels, [&](int k) {
+    return detail == Detail::exact || shares.group[k] != shares.group[k - 1];
+  });
 }
 
 /// Gives the cells with counts their rows, and the rest the last.

@@ -88,6 +88,17 @@ void add_neighbours(const ProblemData& problem, const Resolution& resolution, La
   }
 }
 
+void add_levels(const ParameterMap& map, Layout& layout) {
+  constexpr int levels_in_block = 4;  // few enough for a fitted proposal
+  for (int k = 0; k < map.levels.count; ++k) {
+    (k % levels_in_block == 0 ? layout.blocks.emplace_back() : layout.blocks.back())
+        .axes.push_back(map.dimension() + k);
+  }
+  if (map.levels.count > 0 && !map.is_fixed(map.levels.step)) {
+    layout.spreads = {map.levels.step};
+  }
+}
+
 }  // namespace
 
 Layout make_layout(const ProblemData& problem) {
@@ -128,6 +139,7 @@ Layout make_layout(const ProblemData& problem) {
   }
   add_neighbours(problem, resolution, layout);
   add_rivals(problem, layout);
+  add_levels(map, layout);
   return layout;
 }
 

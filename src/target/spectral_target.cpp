@@ -6,6 +6,7 @@
 
 #include "src/math/special.hpp"
 #include "src/model/prior.hpp"
+#include "src/target/level_prior.hpp"
 #include "src/target/spectral_layout.hpp"
 
 namespace augspec {
@@ -34,15 +35,19 @@ SpectralTarget::SpectralTarget(const Problem& problem, Rates rates)
       layout_(std::make_shared<const Layout>(make_layout(problem.data()))),
       infos_(std::make_shared<const std::vector<const kernels::ParameterInfo*>>(
           list_infos(problem.data()))),
-      position_(Vector::Constant(map().dimension(), NAN)),
+      position_(Vector::Constant(map().point_size(), NAN)),
       values_(position_),
       full_amplitudes_(position_) {}
+
+const Probit& SpectralTarget::probit(Eigen::Index axis) const {
+  return axis < map().dimension() ? map().probits[axis] : level_probit();
+}
 
 Vector SpectralTarget::values_at(const Vector& x) const {
   Vector values(x.size());
   for (int k = 0; k < x.size(); ++k) {
     values[k] =
-        x[k] == position_[k] ? values_[k] : (std::isnan(x[k]) ? NAN : map().probits[k].value(x[k]));
+        x[k] == position_[k] ? values_[k] : (std::isnan(x[k]) ? NAN : probit(k).value(x[k]));
   }
   return values;
 }
@@ -51,14 +56,15 @@ double SpectralTarget::log_likelihood(const Vector& x, Vector* gradient, Matrix*
   values_ = values_at(x);
   position_ = x;
   last_ = likelihood_.evaluate(values_, gradient, information);
+  last_.log_likelihood += add_level_prior(map(), values_, gradient, information);
   for (int k = 0; k < x.size() && gradient != nullptr; ++k) {
-    const double slope = map().probits[k].slope(x[k], values_[k]);
+    const double slope = probit(k).slope(x[k], values_[k]);
     (*gradient)[k] *= slope;
     if (information != nullptr) {
       information->row(k) *= slope;
       information->col(k) *= slope;
       // Near a bound the coordinate's own bend is most of the curvature.
-      (*information)(k, k) += map().probits[k].is_flat() ? std::max(x[k] * (*gradient)[k], 0.0) : 0;
+      (*information)(k, k) += probit(k).is_flat() ? std::max(x[k] * (*gradient)[k], 0.0) : 0;
     }
   }
   return last_.log_likelihood;
@@ -81,7 +87,7 @@ void SpectralTarget::set_share(int slot, double share, Vector& x) const {
 Vector SpectralTarget::draw_start(int number, Random& random) {
   // The first starts keep near the priors' middles, where models behave.
   Vector x = random.normals(dimension()) * (number < 2 ? 0.3 : 1);
-  for (int k = 0; k < dimension(); ++k) {
+  for (int k = 0; k < map().dimension(); ++k) {
     const kernels::Default& usual = info_of(k).fallback;
     const FreeParameter& own = map().free[k];
     // A prior may be far wider than any fit, as XSPEC's limits are. The default one knows better.
@@ -95,10 +101,11 @@ Vector SpectralTarget::draw_start(int number, Random& random) {
       x[k] = map().probits[k].position(*guess);
     }
   }
+  set_levels(1, x);
   const Vector values = values_at(x);
   const Vector slopes = likelihood_.brightness_slopes(values);
   std::vector<int> continua;
-  for (int k = 0; k < dimension(); ++k) {
+  for (int k = 0; k < map().dimension(); ++k) {
     const bool usable = is_amplitude(info_of(k)) && slopes[k] > 0 && std::isfinite(1 / slopes[k]);
     full_amplitudes_[k] = !usable ? NAN
                                   : (is_log_amplitude(info_of(k))
@@ -116,7 +123,17 @@ Vector SpectralTarget::draw_start(int number, Random& random) {
   for (const int k : continua) {
     set_share(k, (0.2 + random.uniform()) / static_cast<double>(continua.size()), x);
   }
+  set_levels(1 / slopes.tail(map().levels.count).sum(), x);
   return x;
+}
+
+void SpectralTarget::set_levels(double level, Vector& x) const {
+  const Levels& levels = map().levels;
+  x.tail(levels.count).setConstant(level_probit().position(level));
+  if (levels.count > 0 && !map().is_fixed(levels.step)) {
+    // Over all the bins, such steps add up to twice the level.
+    x[levels.step] = probit(levels.step).position(2 * level / std::sqrt(levels.count));
+  }
 }
 
 void SpectralTarget::scatter(const Block& block, int trial, int trials, Random& random, Vector& x) {
@@ -131,9 +148,11 @@ void SpectralTarget::scatter(const Block& block, int trial, int trials, Random& 
 
 bool SpectralTarget::is_stepped(const Block& block, const Vector& x) const {
   const ProblemData& problem = likelihood_.problem();
-  const int component = map().owners[block.axes.front()];
-  const std::vector<int>& slots = map().slots.front()[component];
-  if (!block.is_narrow || slots.front() != block.axes.front()) {
+  if (!block.is_narrow) {
+    return false;
+  }
+  const std::vector<int>& slots = map().slots.front()[map().owners[block.axes.front()]];
+  if (slots.front() != block.axes.front()) {
     return false;
   }
   const Vector values = values_at(x);
@@ -175,13 +194,14 @@ double SpectralTarget::trade(const Rivals& rivals, Vector& x) const {
 }
 
 void SpectralTarget::study_exchanges(const Vector& mode, const Matrix& information) {
-  exchange_ = std::make_shared<const LineExchange>(likelihood_, *layout_, mode, information);
+  exchange_ = std::make_shared<const LineExchange>(likelihood_, *layout_, mode, values_at(mode),
+                                                   information);
 }
 
 Axes SpectralTarget::slow_axes() const {
   const Axes slots = likelihood_.graph().slow_slots();
   // A link's arithmetic may bring in any parameter.
-  return slots.empty() || slots.back() >= dimension() ? Target::slow_axes() : slots;
+  return slots.empty() || slots.back() >= map().dimension() ? Target::slow_axes() : slots;
 }
 
 void SpectralTarget::learn(std::span<const Vector> points) {

@@ -12,7 +12,7 @@ class SpectralTarget : public Target {
   [[nodiscard]] std::unique_ptr<Target> clone() const override {
     return std::make_unique<SpectralTarget>(*this);
   }
-  [[nodiscard]] int dimension() const override { return map().dimension(); }
+  [[nodiscard]] int dimension() const override { return map().point_size(); }
   [[nodiscard]] const Layout& layout() const override { return *layout_; }
 
   double log_likelihood(const Vector& x, Vector* gradient, Matrix* information) override;
@@ -46,6 +46,9 @@ class SpectralTarget : public Target {
  private:
   [[nodiscard]] const ParameterMap& map() const { return likelihood_.problem().parameters; }
   [[nodiscard]] const kernels::ParameterInfo& info_of(int slot) const { return *(*infos_)[slot]; }
+  [[nodiscard]] const Probit& probit(Eigen::Index axis) const;
+  /// Gives all the levels one value, and the step one that suits it.
+  void set_levels(double level, Vector& x) const;
   /// Sets an amplitude so that it gives this share of the data's brightness.
   void set_share(int slot, double share, Vector& x) const;
 

@@ -9,6 +9,7 @@
 
 #include "kernels/cpu/host_loops.hpp"
 #include "src/math/special.hpp"
+#include "src/problem/best_scale.hpp"
 
 namespace augspec {
 namespace {
@@ -17,7 +18,6 @@ namespace {
 constexpr double least_mean = 1e-100;
 /// The peak's curvature is taken before the last of Newton's steps, and so is in error by as much.
 constexpr double rate_tolerance = 1e-9;
-constexpr int most_rate_steps = 60;
 
 Eigen::Map<const Eigen::ArrayXd> head(std::span<const double> values, std::size_t count) {
   return {values.data(), static_cast<Eigen::Index>(count)};
@@ -61,39 +61,18 @@ PoissonStatistic::PoissonStatistic(PoissonData data, Rates rates)
 void PoissonStatistic::find_peak(const PoissonData::Group& group, std::span<const double> source,
                                  Peak& peak) const {
   const double shape = group.counts + (rates_ == Rates::integrated ? 1 : 0);
-  const double exposure = 1 + group.leak;
-  double rate = std::max(peak.rate, 1e-3);
-  double first = 0;  // the sums of the counts times the powers of their background share
-  double second = 0;
-  double third = 0;
-  double fourth = 0;
-  for (int step = 0; step < most_rate_steps; ++step) {
-    first = second = third = fourth = 0;
-    double counts = 0;
-    for (int i = group.first_row; i < group.end_row; ++i) {
-      const double background = data_->background[i] * rate;
-      const double share = background / (std::max(source[i], 0.0) + background + least_mean);
-      const double weighted = data_->counts[i] * share;
-      counts += data_->counts[i];
-      first += weighted;
-      second += weighted * share;
-      third += weighted * share * share;
-      fourth += weighted * share * share * share;
-    }
-    // The score is concave in the rate, so Newton's method closes in on its root from above.
-    const double fall = exposure * rate - first + second;
-    const double highest = (shape + counts) / exposure;
-    const double next = fall > 0 ? std::min(rate * (shape + second) / fall, highest) : highest;
-    if (std::abs(next - std::exchange(rate, next)) <= rate_tolerance * next || next < least_mean) {
-      break;
-    }
-  }
+  const auto own = [&](std::span<const double> rows) {
+    return rows.empty() ? rows : rows.subspan(group.first_row, group.end_row - group.first_row);
+  };
+  const auto [rate, second, third, fourth] =
+      best_scale({own(data_->counts), own(data_->background), own(source), 1 + group.leak, shape},
+                 std::max(peak.rate, 1e-3), rate_tolerance);
   const double curvature = shape + second;
   const double skew = -shape - 3 * second + 2 * third;
   const double kurtosis = -shape - 7 * second + 12 * third - 6 * fourth;
-  const double own =
+  const double deviance =
       rate - group.counts - (group.counts > 0 ? group.counts * std::log(rate / group.counts) : 0);
-  peak = {rate, curvature, skew, 0, own + group.leak * rate};
+  peak = {rate, curvature, skew, 0, deviance + group.leak * rate};
   if (rates_ == Rates::integrated) {
     peak.log_likelihood =
         0.5 * std::log(2 * std::numbers::pi * rate * rate / curvature) +

@@ -56,6 +56,20 @@ def test_chains_in_lockstep_sample_what_the_kernels_do(tmp_path):
         assert found["sd"] == pytest.approx(expected["sd"], rel=0.15)
 
 
+def test_both_paths_agree_on_a_free_continuum(spectrum):
+    options = ["--model", "free", *settings("free.bins = 8"), "--band", "1:7", "--seed", 1]
+    kernels, general = (
+        result("sample", spectrum, *options, "--sampler", name) for name in ("pcg", "general")
+    )
+    assert general["converged"] and general["log_evidence"] is None
+    step = kernels["parameters"]["free.step"]
+    assert general["parameters"]["free.step"]["mean"] == pytest.approx(
+        step["mean"], abs=0.2 * step["sd"]
+    )
+    gaps = np.subtract(general["continuum"]["mean"], kernels["continuum"]["mean"])
+    assert max(abs(gaps) / kernels["continuum"]["sd"]) < 0.2
+
+
 def test_threads_do_not_change_the_draws(spectrum):
     one, two = (
         result("sample", spectrum, "--model", "wabs*cflux*po", "--seed", 1, "--threads", n)
