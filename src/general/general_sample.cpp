@@ -21,6 +21,9 @@ namespace {
 constexpr int general_chains = 4;
 /// Each is an axis, and tuning takes the cube of those.
 constexpr int most_general_levels = 256;
+/// A bridge bounds its weights, and with many lines has an error of 0.1 however well the chains
+/// mix. Past this, its two sides hardly overlap.
+constexpr double error_of_a_failed_bridge = 0.5;
 /// A run ends, not converged, at this many draws for each one of the wanted effective sample size.
 constexpr double most_draws_per_effective = 100;
 /// Chains that fall short by more than this factor are tuned on and started again, a few times.
@@ -92,7 +95,7 @@ class GeneralRun {
     return problem_.data().beyond_kernels.empty() && posterior_.continuum.empty() &&
            (!engine_.backend().concurrent() ||
             (posterior_.chains >= kernels::tile_lanes && sampler.moves().excursion == 0 &&
-             sampler.moves().relocations.empty()));
+             std::ranges::none_of(target_.layout().blocks, &Block::is_narrow)));
   }
 
   void start_chains(GeneralSampler& sampler) const {
@@ -198,7 +201,7 @@ class GeneralRun {
           "the warm-up reached its cap before its walkers agreed, so a mode may be missed; compare "
           "several seeds.");
     }
-    judge_evidence(posterior_, true);
+    judge_evidence(posterior_, error_of_a_failed_bridge);
     posterior_.warmup = sampler.warmup_iterations();
     posterior_.external_calls += target_.likelihood().external_calls();
   }

@@ -107,6 +107,8 @@ GeneralSampler::GeneralSampler(const Target& target, Random random, Heartbeat he
   target_->use_likeness(moves_.excursion > 0);
   if (!moves_.relocations.empty()) {
     target_->study_exchanges(best.x, best.information);
+    std::erase_if(moves_.relocations,
+                  [&](const Relocation& own) { return !target_->is_held(own.block); });
   }
   schedule_.start(*target_, best.x, moves_);
   if (target_->is_slow()) {

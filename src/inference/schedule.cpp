@@ -25,6 +25,10 @@ constexpr double least_kind_share = 0.03;
 /// Whatever the distances say, an iteration moves each line once, relocates it twice, and tries
 /// half of the trades; as far as each of the three kinds takes no more than this share of the time.
 constexpr double relocations_per_line = 2, trades_per_pair = 0.5, most_standing_share = 0.2;
+/// With more axes than this, the least misfit of a jump's proposal adds up, and walkers stick. So
+/// each iteration then has a glide, if that takes fewer leaps than the second.
+constexpr std::size_t most_axes_for_jumps_alone = 32;
+constexpr double short_glide = 8;
 /// Distances also flatter jumps, at which a walker sticks in a tail, and a block that only bounces
 /// between the others. Axes that mix worse than promised win up to this share for the moves that
 /// can free them.
@@ -270,7 +274,12 @@ void Schedule::set_rates(const Layout& layout, const Vector& shares, Moves& move
   };
   raise(trade_move, 1, trades_per_pair * static_cast<double>(layout.rivals.size()));
   raise(relocation_move, 1, relocations_per_line * static_cast<double>(moves.relocations.size()));
-  raise(first_block_move, moves.relocations.empty() ? 0 : moves.blocks.size(), 1);
+  if (std::ranges::any_of(layout.blocks, &Block::is_narrow)) {
+    raise(first_block_move, moves.blocks.size(), 1);
+  } else if (moves.glide.axes.size() > most_axes_for_jumps_alone &&
+             moves.glide.leaps() < short_glide) {
+    moves.rates[glide_move] = std::max(moves.rates[glide_move], 1.0);
+  }
 }
 
 }  // namespace augspec

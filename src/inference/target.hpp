@@ -89,6 +89,8 @@ class Target {
 
   /// Prepares `make_up`, from a mode and the information there.
   virtual void study_exchanges(const Vector& /*mode*/, const Matrix& /*information*/) {}
+  /// Whether, after that, `make_up` has anything to do for a narrow block.
+  [[nodiscard]] virtual bool is_held(const Block& block) const { return !block.neighbours.empty(); }
   /// `x` is `from` with a narrow block moved. This changes other axes to make up for that, in a way
   /// that the move back would undo. Returns the logarithm of the Jacobian, or minus infinity if
   /// they cannot.

@@ -11,6 +11,9 @@
 namespace augspec {
 namespace {
 
+/// Importance weights that leave a larger error than this are far from equal.
+constexpr double error_of_heavy_weights = 0.1;
+
 /// Whether the draws are dense at `edge`: the tenth of the central 90% range that lies next to it
 /// holds 2% of them, where a flat posterior's holds 9%.
 bool presses_against(const FreeParameter& parameter, const Quantity& quantity, double edge) {
@@ -33,7 +36,7 @@ void add_doubts(const Problem& problem, const Population& population, Posterior&
     doubt_the_modes(posterior, population.doubt);
   }
   // With a smooth background the weights vary with the field, and say nothing of the chains.
-  judge_evidence(posterior, !problem.data().binned_twin);
+  judge_evidence(posterior, problem.data().binned_twin ? HUGE_VAL : error_of_heavy_weights);
 }
 
 void add_verdict(const Problem& problem, const SampleOptions& options, Posterior& posterior) {

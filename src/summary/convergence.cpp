@@ -45,18 +45,14 @@ void doubt_the_modes(Posterior& posterior, std::string_view sign) {
                   sign));
 }
 
-void judge_evidence(Posterior& posterior, bool withdraws) {
-  // Pareto's k is also high where the weights are nearly equal but for a few, which then change
-  // nothing. Weights that leave a larger error than this are far from equal.
-  constexpr double error_of_heavy_weights = 0.1;
+void judge_evidence(Posterior& posterior, double tolerable_error) {
   if (posterior.pareto_k > untrusted_pareto_k) {
     const std::string warning = fmt::format(
         "the weights behind the evidence have Pareto's k = {:.2f}, above {}, so its error may be "
         "too small; compare several seeds.",
         posterior.pareto_k, untrusted_pareto_k);
-    withdraws&& posterior.log_evidence_error > error_of_heavy_weights
-        ? withdraw_convergence(posterior, warning)
-        : posterior.warnings.push_back(warning);
+    posterior.log_evidence_error > tolerable_error ? withdraw_convergence(posterior, warning)
+                                                   : posterior.warnings.push_back(warning);
   }
 }
 

@@ -25,9 +25,10 @@ void doubt_the_modes(Posterior& posterior, std::string_view sign);
 /// Above this Pareto's k, a few weights dominate, and an evidence's stated error may be too small.
 inline constexpr double untrusted_pareto_k = 0.7;
 
-/// Says so if a few weights decide the evidence. Unless they are known to vary for another reason,
-/// a high Pareto's k with a large error also `withdraws` the convergence.
-void judge_evidence(Posterior& posterior, bool withdraws);
+/// Warns if Pareto's k is above that. It is also high where the weights are nearly equal but for a
+/// few, which then change nothing. So the run is marked as not converged only if the evidence's
+/// error passes `tolerable_error` too.
+void judge_evidence(Posterior& posterior, double tolerable_error);
 
 /// The shape of the tail of importance weights (Vehtari et al. 2024), by Zhang & Stephens' (2009)
 /// fit of a generalised Pareto distribution to the largest. NaN if there are too few.

@@ -106,6 +106,11 @@ LineExchange::Influence LineExchange::tabulate(Likelihood& likelihood, const Lin
   return influence;
 }
 
+bool LineExchange::moves_continuum(const Block& line) const {
+  const std::shared_ptr<const Influence>& influence = lines_.at(line.axes.front()).influence;
+  return influence && influence->shifts.any();
+}
+
 Vector LineExchange::shift_by(const Line& line, const Vector& x) const {
   if (!line.influence) {
     return Vector::Zero(std::ssize(continuum_));

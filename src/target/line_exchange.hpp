@@ -18,6 +18,7 @@ class LineExchange {
   LineExchange(Likelihood& likelihood, const Layout& layout, const Vector& mode,
                const Vector& values, const Matrix& information);
 
+  [[nodiscard]] bool moves_continuum(const Block& line) const;
   /// As `Target::make_up`.
   double make_up(const Exchange& exchange, const Vector& from, Vector& x) const;
 

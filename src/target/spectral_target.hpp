@@ -29,6 +29,9 @@ class SpectralTarget : public Target {
 
   double trade(const Rivals& rivals, Vector& x) const override;
   void study_exchanges(const Vector& mode, const Matrix& information) override;
+  [[nodiscard]] bool is_held(const Block& block) const override {
+    return Target::is_held(block) || (exchange_ && exchange_->moves_continuum(block));
+  }
   double make_up(const Exchange& exchange, const Vector& from, Vector& x) const override {
     return exchange_ ? exchange_->make_up(exchange, from, x) : 0;
   }
