@@ -44,8 +44,11 @@ void add_verdict(const Problem& problem, const SampleOptions& options, Posterior
     posterior.warnings.push_back(
         fmt::format("interrupted after {} draws a chain.", posterior.draws));
   }
+  std::vector<Summary> ordered;
+  std::ranges::transform(posterior.ordered, std::back_inserter(ordered), &Quantity::summary);
   // Any other reason for a run not to have converged has its own warning by now.
-  if (!posterior.converged && (posterior.interrupted || shortfall_of(posterior, options.ess) > 1)) {
+  if (!posterior.converged &&
+      (posterior.interrupted || shortfall_of(posterior, options.ess, ordered) > 1)) {
     posterior.warnings.push_back(fmt::format(
         "not converged: the least ESS is {:.0f} (wanted {:g}) and the worst R-hat {:.3f} (wanted "
         "{}){}.",

@@ -43,6 +43,11 @@ LineExchange::LineExchange(Likelihood& likelihood, const Layout& layout, const V
   for (const Block& block : layout.blocks) {
     continuum_ = without(continuum_, block.is_narrow ? block.axes : Axes());
   }
+  for (const Swap& swap : layout.swaps) {  // whose order must not change
+    for (const Axes& member : swap) {
+      std::erase(continuum_, member.front());
+    }
+  }
   const Matrix whitening = inverse_of_lower(cholesky(information(continuum_, continuum_)));
   from_gradient_ = whitening;
   to_steps_ = whitening.transpose();
