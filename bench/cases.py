@@ -47,8 +47,8 @@ def spectrum_with_two_lines(data: Path, folder: Path) -> Path:
 
 def free_lines(spectrum: Path, count: int, in_a_row: bool = False) -> list[object]:
     """Each may lie anywhere in the band or, `in_a_row`, in its own part of it."""
-    edges = np.linspace(0.6, 6.8, count + 1)
-    ranges = itertools.pairwise(edges) if in_a_row else [edges[[0, -1]]] * count
+    edges = [float(edge) for edge in np.linspace(0.6, 6.8, count + 1)]
+    ranges = list(itertools.pairwise(edges)) if in_a_row else [(edges[0], edges[-1])] * count
     priors = for_each(
         "gaussian", count, "Sigma ~ uniform(0.01, 0.3)", "norm ~ loguniform(1e-8, 1e-3)"
     )

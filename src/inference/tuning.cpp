@@ -142,11 +142,12 @@ void refit_members(const Layout& layout, const TrainingDraws& training, Random& 
     moves.swaps[k].fitted = fit_to(layout.swaps[k], keys.branch(0).branch(k));
   }
   tbb::parallel_for(std::size_t{0}, moves.relocations.size(), [&](std::size_t k) {
-    auto& [block, fitted] = moves.relocations[k];
+    const Block& block = moves.relocations[k].block;
     const auto swap = std::ranges::find_if(
         layout.swaps, [&](const Swap& own) { return std::ranges::count(own, block.axes) > 0; });
-    fitted = swap == layout.swaps.end() ? fit_to({block.axes}, keys.branch(1).branch(k))
-                                        : moves.swaps[swap - layout.swaps.begin()].fitted;
+    moves.relocations[k].fitted = swap == layout.swaps.end()
+                                      ? fit_to({block.axes}, keys.branch(1).branch(k))
+                                      : moves.swaps[swap - layout.swaps.begin()].fitted;
   });
 }
 

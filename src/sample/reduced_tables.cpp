@@ -1,7 +1,6 @@
 #include "src/sample/reduced_tables.hpp"
 
 #include <algorithm>
-#include <ranges>
 
 #include "src/problem/evaluate.hpp"
 #include "src/problem/merging.hpp"
@@ -146,8 +145,10 @@ TermBasis merged_basis(const Problem& problem, const kernels::Term& term, double
   const auto bins = std::span(tables.wide.bins).subspan(term.first_bin, term.bins);
   const bool is_line = tables.factors[term.first_factor].kind == kernels::ComponentKind::line;
   TermBasis basis = {.least_entry = is_line ? least_line_entry : 0};
-  const auto is_faint = [&](int j) {
-    return tables.wide.sensitivity[term.first_bin + j].efficiency < faint_efficiency;
+  const auto are_faint = [&](int first, int end) {
+    return std::ranges::all_of(
+        std::span(tables.wide.sensitivity).subspan(term.first_bin + first, end - first),
+        [](const auto& bin) { return bin.efficiency < faint_efficiency; });
   };
   const auto ends_for = [&](double own) {
     return Merger({own * share_of_energy, own}, responses).ends(term.bins, [&](int j) {
@@ -158,9 +159,7 @@ TermBasis merged_basis(const Problem& problem, const kernels::Term& term, double
   const std::vector<int> ends = ends_for(share);
   for (int first = 0; first < term.bins;) {
     const int wide_end = *std::ranges::upper_bound(wide_ends, first);
-    const int end = std::ranges::all_of(std::views::iota(first, wide_end), is_faint)
-                        ? wide_end
-                        : *std::ranges::upper_bound(ends, first);
+    const int end = are_faint(first, wide_end) ? wide_end : *std::ranges::upper_bound(ends, first);
     if (std::ssize(basis.nodes) == most_nodes) {
       return {};
     }

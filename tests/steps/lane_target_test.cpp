@@ -1,8 +1,11 @@
 // A batch of points on a back end, against the general path's graph, one point at a time.
 #include "src/general/lane_target.hpp"
 
+#include <unistd.h>
+
 #include "src/inference/lockstep.hpp"
 #include "src/inference/tuning.hpp"
+#include "src/ogip/fits_writer.hpp"
 #include "tests/support/backends.hpp"
 #include "tests/support/problems.hpp"
 
@@ -49,6 +52,48 @@ TEST_P(LaneTargets, EveryKernelHasTheGraphsGradient) {
     const bool spans_edges = is_single && model.expression().find("abs*") != std::string::npos;
     expect_same_as_graph(target, 2, is_single ? 2e-3 : 1e-4, spans_edges ? "Redshift" : "none");
   }
+}
+
+/// A table that is flat at a = 1, and falls with the energy at a = 3.
+void write_table(const std::filesystem::path& file) {
+  const std::vector<double> edges = {0.01, 1, 2, 4, 100};
+  FitsWriter writer(file, true);
+  const std::vector<std::pair<std::string, double>> cells = {
+      {"METHOD", 0}, {"INITIAL", 2}, {"DELTA", 0.1}, {"MINIMUM", 1},
+      {"BOTTOM", 1}, {"TOP", 3},     {"MAXIMUM", 3}, {"NUMBVALS", 2}};
+  std::vector<FitsWriter::Column> columns = {{"NAME", "12A"}, {"VALUE", "2E"}};
+  for (const auto& cell : cells) {
+    columns.push_back({cell.first, "E"});
+  }
+  writer.add_table("PARAMETERS", columns, 1);
+  writer.key("NINTPARM", 1);
+  writer.write(0, 0, "a");
+  writer.write(1, 0, std::vector<double>{1, 3});
+  for (int k = 0; k < std::ssize(cells); ++k) {
+    writer.write(2 + k, 0, {&cells[k].second, 1});
+  }
+  writer.add_table("ENERGIES", {{"ENERG_LO", "E"}, {"ENERG_HI", "E"}}, 4);
+  writer.write(0, 0, std::span(edges).first(4));
+  writer.write(1, 0, std::span(edges).last(4));
+  writer.add_table("SPECTRA", {{"PARAMVAL", "1E"}, {"INTPSPEC", "4E"}}, 2);
+  writer.write(0, 0, std::vector<double>{1, 3});
+  writer.write(1, 0, std::vector<double>{1, 1, 1, 1, 2, 1, 0.5, 0.1});
+  writer.commit();
+}
+
+TEST_P(LaneTargets, TablesHaveTheGraphsGradient) {
+  // Test programs run side by side.
+  const std::string file = testing::TempDir() + "lane_table_" + std::to_string(getpid()) + ".fits";
+  write_table(file);
+  for (const std::string use : {"powerlaw+atable", "powerlaw*mtable", "powerlaw*etable"}) {
+    SCOPED_TRACE(use);
+    std::string expression = use;
+    expression.append("{").append(file).append("}");
+    LaneTarget target(make_problem(typical_spectrum(24, 40), Model(expression), "fixed", "0.5:8"),
+                      backend(), precision());
+    expect_same_as_graph(target, 2, 2e-3);
+  }
+  std::filesystem::remove(file);
 }
 
 TEST_P(LaneTargets, LinksAndAnInferredBackgroundPassThrough) {
