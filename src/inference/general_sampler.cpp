@@ -53,12 +53,13 @@ constexpr double first_spread = 1.5;
 /// many true calls in the tails. That goes on until it misses those by less than this.
 constexpr int calls_for_exploring = 40;
 constexpr double explored_error = 0.5;
-/// Iterations on the likeness for each true call, once it is good. A true call may cost thousands
-/// of them.
+/// Iterations on the likeness for each true call, once it is good; or one, if it costs more than
+/// the second number of evaluations. A true call may cost thousands of them.
 constexpr int long_excursion = 2;
-/// Chains that had to start again have wasted true calls, so each time this many more such runs of
-/// iterations go with a call.
-constexpr int longer_after_restart = 2;
+constexpr double dear_iteration = 200;
+/// Chains that had to start again have wasted true calls, so each time an excursion gets this many
+/// more evaluations.
+constexpr double added_after_restart = 160;
 /// With less acceptance than this, excursions become single iterations; with less than the second,
 /// after the first rounds, the likeness is given up.
 constexpr double fair_acceptance = 0.5, useless_acceptance = 0.1;
@@ -212,8 +213,11 @@ void GeneralSampler::improve_likeness(std::span<Walker> walkers) {
     target_->refine_likeness();
   }
   true_calls_.teach(*target_);
+  const double cost = schedule_.iteration_cost();
+  const int length = (cost < dear_iteration ? long_excursion : 1) +
+                     static_cast<int>(added_after_restart * chain_sets_ / cost);
   moves_.excursion = rate > fair_acceptance
-                         ? long_excursion * (1 + longer_after_restart * chain_sets_)
+                         ? length
                          : (rate < useless_acceptance && rounds_ > fewest_rounds ? 0 : 1);
 }
 
