@@ -12,10 +12,12 @@ PROGRAM = Path(__file__).resolve().parent.parent / "build/bin/augspec"
 MODEL = ["--model", "wabs*powerlaw", "--band", "0.5:7"]
 
 
-def run(*arguments: object, seed: int = 1) -> tuple[dict[str, Any], float, float]:
+def run(
+    *arguments: object, seed: int = 1, program: Path = PROGRAM
+) -> tuple[dict[str, Any], float, float]:
     """The JSON result, the seconds of the whole command, and its peak memory in MB."""
     options = ["--json", "--device=cpu", f"--seed={seed}"]
-    command = [str(word) for word in (PROGRAM, *arguments, *options)]
+    command = [str(word) for word in (program, *arguments, *options)]
     start = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         text = process.stdout.read() if process.stdout else b""

@@ -12,8 +12,8 @@ function(augspec_family_sources list template)
 endfunction()
 
 augspec_family_sources(vectorised kernels/cpu/vectorised.cpp)
-add_library(augspec_cpu OBJECT cpu/cpu_backend.cpp cpu/host_loops.cpp cpu/mixture_sweep.cpp
-  ${vectorised})
+add_library(augspec_cpu OBJECT cpu/cpu_backend.cpp cpu/cpu_surveyor.cpp cpu/host_loops.cpp
+  cpu/mixture_sweep.cpp ${vectorised})
 set_target_properties(augspec_cpu PROPERTIES UNITY_BUILD OFF)
 # The vector code relies on inlining, also in a debug build.
 target_compile_options(augspec_cpu PRIVATE -O2)
@@ -23,7 +23,7 @@ target_compile_definitions(augspec_cpu PRIVATE NDEBUG)  # Highway's assertions n
 
 if(AUGSPEC_HAS_CUDA)
   add_library(augspec_cuda MODULE cuda/steps.cu cuda/fused.cu cuda/precise_fold.cu
-    cuda/sparse_fold.cu cuda/transfer.cu)
+    cuda/sparse_fold.cu cuda/survey.cu cuda/transfer.cu)
   augspec_sources(augspec_cuda cuda)
   set_target_properties(augspec_cuda PROPERTIES
     LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib/augspec
@@ -32,7 +32,10 @@ if(AUGSPEC_HAS_CUDA)
   # One PTX, assembled for each generation. A binary also runs on the later GPUs of its generation.
   target_compile_options(augspec_cuda PRIVATE $<$<COMPILE_LANGUAGE:CUDA>:
     "SHELL:-arch=compute_75 -code=sm_75,sm_80,sm_90,sm_100,sm_120,compute_75"
-    --expt-relaxed-constexpr -Xptxas=-warn-spills
+    --expt-relaxed-constexpr
     $<$<BOOL:${AUGSPEC_WERROR}>:-Xptxas=-Werror --Werror=all-warnings>>)
+  # The survey kernel gives up some 50 bytes to spills, so that half as many warps again fit.
+  set_source_files_properties(cuda/steps.cu cuda/fused.cu cuda/precise_fold.cu cuda/sparse_fold.cu
+    cuda/transfer.cu PROPERTIES COMPILE_OPTIONS -Xptxas=-warn-spills)
   target_link_libraries(augspec_cuda PRIVATE augspec_settings CUDA::cudart_static CUDA::cusparse)
 endif()

@@ -67,6 +67,10 @@ class OutOfDeviceMemory : public DeviceError {
   using DeviceError::DeviceError;
 };
 
+namespace survey {
+class Surveyor;
+}
+
 class Backend {
  public:
   virtual ~Backend() = default;
@@ -80,6 +84,8 @@ class Backend {
   /// Whether batches may run side by side, on the host's threads.
   [[nodiscard]] virtual bool concurrent() const = 0;
   [[nodiscard]] virtual std::unique_ptr<Batch> make_batch(std::span<const Setup> setups) const = 0;
+  /// For whole sources of a catalogue. One thread may use it at a time.
+  [[nodiscard]] virtual std::unique_ptr<survey::Surveyor> make_surveyor() const = 0;
 };
 
 }  // namespace augspec::kernels

@@ -7,7 +7,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 ORDER = """
 text math summary files ogip xspec_worker library model graph problem xcm inference instrument
-target run augment device derived general sample fit lines simulate throughput output catalog
+target run augment device derived general sample survey fit lines simulate throughput output catalog
 population mpi cli
 """
 LAYERS = ORDER.split()

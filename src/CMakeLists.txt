@@ -2,7 +2,7 @@ add_library(augspec STATIC $<TARGET_OBJECTS:augspec_cpu>)
 add_library(augspec::augspec ALIAS augspec)
 augspec_sources(augspec sample problem output catalog ogip model summary fit run derived lines
   throughput augment simulate text math files device inference library graph instrument target
-  general xcm population)
+  general xcm population survey)
 # These two stand apart: a test program links its own in place of the first, and the second alone
 # depends on where the project is installed.
 target_sources(augspec PRIVATE run/cuda_module.cpp files/modules.cpp)

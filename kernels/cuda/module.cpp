@@ -2,6 +2,7 @@
 #include "kernels/cuda/module.hpp"
 
 #include "kernels/cuda/cuda_batch.hpp"
+#include "kernels/cuda/cuda_surveyor.hpp"
 #include "kernels/cuda/residence.hpp"
 
 namespace augspec::kernels::cuda {
@@ -15,7 +16,10 @@ constexpr const char* needed_driver =
 
 class CudaBackend : public Backend {
  public:
-  CudaBackend(int device, std::string name) : device_(device), name_(std::move(name)) {}
+  CudaBackend(int device, const cudaDeviceProp& properties)
+      : device_(device),
+        multiprocessors_(properties.multiProcessorCount),
+        name_(&properties.name[0]) {}
 
   [[nodiscard]] std::string device() const override { return "cuda"; }
   [[nodiscard]] std::string description() const override { return name_; }
@@ -34,9 +38,12 @@ class CudaBackend : public Backend {
   [[nodiscard]] std::unique_ptr<Batch> make_batch(std::span<const Setup> setups) const override {
     return make_cuda_batch(device_, setups);
   }
+  [[nodiscard]] std::unique_ptr<survey::Surveyor> make_surveyor() const override {
+    return make_cuda_surveyor(device_, multiprocessors_);
+  }
 
  private:
-  int device_;
+  int device_, multiprocessors_;
   std::string name_;
 };
 
@@ -64,7 +71,7 @@ Gpus find_gpus() {
     } else if (properties.major * 10 + properties.minor < 75) {
       gpus.why_none = std::string(&properties.name[0]) + " is older than compute capability 7.5";
     } else {
-      gpus.backends.push_back(std::make_shared<CudaBackend>(device, &properties.name[0]));
+      gpus.backends.push_back(std::make_shared<CudaBackend>(device, properties));
     }
   }
   return gpus;

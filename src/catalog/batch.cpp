@@ -11,12 +11,26 @@
 #include "src/catalog/work_list.hpp"
 #include "src/files/atomic_file.hpp"
 #include "src/run/cuda_module.hpp"
+#include "src/survey/survey_trial.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {
 namespace {
 
 namespace fs = std::filesystem;
+
+/// The source's first problem, complete even if it has a packet; nothing if it fails.
+std::optional<LoadedProblem> trial_problem(const LoadedSource& source) {
+  if (source.problems.empty()) {
+    return std::nullopt;
+  }
+  const auto& [problem, packet] = source.problems.front();
+  try {
+    return {{packet ? complete_problem(problem.data()) : problem, packet}};
+  } catch (const InputError&) {
+    return std::nullopt;  // its row will say why
+  }
+}
 
 /// What every rank has.
 struct Job {
@@ -34,17 +48,19 @@ struct Job {
   /// A GPU is checked on the first source that can be read, of those that `candidate` gives.
   Workers& start(std::uint64_t seed,
                  const std::function<std::optional<std::uint64_t>(std::size_t)>& candidate) {
-    std::optional<Problem> first;
+    std::optional<LoadedProblem> first;
     const auto sources = static_cast<double>(catalog.size());
     for (std::size_t k = 0; !first && run.device != Device::cpu; ++k) {
       const std::optional<std::uint64_t> source = candidate(k);
       if (!source) {
         break;
       }
-      first = loader.load(*source).problem;
+      first = trial_problem(loader.load(*source));
     }
-    devices = choose_devices(run.device, first ? &*first : nullptr, options.sampling.chains,
-                             sources, load_gpus);
+    devices = first && first->packet ? choose_survey_devices(run, first->problem, *first->packet,
+                                                             *loader.goal(), sources, load_gpus)
+                                     : choose_devices(run.device, first ? &first->problem : nullptr,
+                                                      options.sampling.chains, sources, load_gpus);
     run.seed = seed;
     return workers.emplace(loader, options, run, devices);
   }

@@ -65,7 +65,6 @@ void ResultRow::take(const Problem& problem, const Posterior& posterior, int kep
              {"log_evidence", "", {posterior.log_evidence}},
              {"log_evidence_error", "", {posterior.log_evidence_error}},
              {"predictive_p_value", "", {posterior.predictive_p_value}}};
-  const std::size_t count = posterior.cstat.size();
   for (const Quantity& quantity : both(posterior.parameters, posterior.derived)) {
     const std::string name = column_name(quantity.name);
     const Summary& s = quantity.summary;
@@ -80,7 +79,7 @@ void ResultRow::take(const Problem& problem, const Posterior& posterior, int kep
       draws.push_back({name, quantity.unit, std::vector<double>(kept_draws)});
       for (std::size_t k = 0; k < draws.back().values.size(); ++k) {
         draws.back().values[k] =
-            quantity.draws[(2 * k + 1) * count / (2 * draws.back().values.size())];
+            quantity.draws[(2 * k + 1) * quantity.draws.size() / (2 * draws.back().values.size())];
       }
     }
   }

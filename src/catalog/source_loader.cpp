@@ -38,8 +38,22 @@ std::string fill_columns(const std::string& setting, const Value& value) {
 
 }  // namespace
 
+LoadedProblem pose_problem(std::vector<Observation> observations, const Model& model,
+                           const ProblemOptions& options, PacketMaker* packets) {
+  ProblemData outline = outline_problem(std::move(observations), model, options);
+  if (packets == nullptr) {
+    return {complete_problem(std::move(outline))};
+  }
+  const Problem problem(std::move(outline));
+  auto packet = packets->make(problem);
+  return {packet ? problem : complete_problem(problem.data()), std::move(packet)};
+}
+
 SourceLoader::SourceLoader(const Catalog& catalog, const BatchOptions& options)
-    : catalog_(catalog), options_(options), stamper_(catalog.path("")) {
+    : catalog_(catalog),
+      options_(options),
+      stamper_(catalog.path("")),
+      goal_(options.fitting ? std::nullopt : survey_goal(options.sampling, options.kept_draws)) {
   models_.push_back({options.model, {}});
   for (const Model& rival : options.rivals) {
     models_.push_back({rival, {}});
@@ -166,10 +180,14 @@ LoadedSource SourceLoader::load(std::uint64_t source) const {
         stamp(model.settings().back().table ? model.settings().back().table->file() : "");
       }
     }
-    for (const Model& rival : std::span(models).subspan(1)) {
-      loaded.rivals.emplace_back(observations, rival, options_.problem);
+    PacketMaker* packets = goal_ ? &packets_ : nullptr;
+    std::vector<LoadedProblem> problems;
+    for (const Model& model : std::span(models).first(models.size() - 1)) {
+      problems.push_back(pose_problem(observations, model, options_.problem, packets));
     }
-    loaded.problem.emplace(std::move(observations), models.front(), options_.problem);
+    problems.push_back(
+        pose_problem(std::move(observations), models.back(), options_.problem, packets));
+    loaded.problems = std::move(problems);
   } catch (const InputError& error) {
     loaded.row.fail(error.what());
   } catch (const std::filesystem::filesystem_error& error) {

@@ -22,11 +22,12 @@ using Change = FileStamper::Change;
 /// A row without stamps is believed if its source still has the same counts, and then gets them.
 Change compare_unstamped(const SourceLoader& loader, ResultRow& row) {
   const LoadedSource now = loader.load(row.source);
-  if (!now.problem) {
+  if (now.problems.empty()) {
     return Change::missing;
   }
   const auto counts = std::ranges::find(row.numbers, "counts", &ResultRow::Column::name);
-  if (counts == row.numbers.end() || counts->values.at(0) != now.problem->total_counts()) {
+  if (counts == row.numbers.end() ||
+      counts->values.at(0) != now.problems.front().problem.total_counts()) {
     return Change::changed;
   }
   row.inputs = now.row.inputs;

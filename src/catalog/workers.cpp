@@ -4,60 +4,36 @@
 #include <tbb/task_arena.h>
 
 #include <future>
+#include <set>
 
-#include "src/fit/fit.hpp"
-#include "src/problem/problem_data.hpp"
-#include "src/sample/sample.hpp"
+#include "src/catalog/solver.hpp"
 
 namespace augspec {
 namespace {
 
-/// The sources that a GPU's worker takes at once: with 16 chains each, they fill a large GPU.
-constexpr std::size_t gpu_window = 1024;
+/// The sources that a GPU's worker takes at once. A large GPU has rooms for some 2,000, and a
+/// source that ends gives its room to the next.
+constexpr std::size_t gpu_window = 4096;
+/// A window ends sooner if it holds this many bytes of responses and tables, as it may where each
+/// source has its own. It is read in slices of the second number.
+constexpr std::size_t most_window_bytes = std::size_t{1} << 30;
+constexpr std::size_t window_slice = 128;
 /// While one worker's sources are with the host, or nearly finished, the other's use the GPU.
 constexpr std::size_t workers_on_gpu = 2;
-/// A GPU's batch lasts as long as its hardest source. One that needs more draws than this is put
-/// off, and is sampled again with others like it.
-constexpr int gpu_patience = 400;
-/// A window is cut where the cost has grown by this factor.
-constexpr double like_cost = 4;
 
-double cost_of(const LoadedSource& source) {
-  const kernels::Tables& tables = source.problem->data().tables;
-  if (tables.terms.empty()) {
-    return 0;  // the general path takes its sources one by one
-  }
-  return static_cast<double>(tables.matrix.size()) + 30.0 * tables.cells();
-}
-
-/// Only a source's own faults go into its row. An interrupt is none.
-template <class Result, class Take>
-void settle(ResultRow& row, const std::exception_ptr& failure, const Result& result,
-            const Take& take) {
-  try {
-    if (failure) {
-      std::rethrow_exception(failure);
+/// What a source adds to a window that holds the matrices in `seen`.
+std::size_t bytes_of(const LoadedSource& source, std::set<const float*>& seen) {
+  std::size_t bytes = 0;
+  const auto add = [&](const std::vector<float>& matrix) {
+    bytes += seen.insert(matrix.data()).second ? matrix.size() * sizeof(float) : 0;
+  };
+  for (const auto& [problem, packet] : source.problems) {
+    add(packet ? packet->instrument->matrix : problem.data().tables.matrix);
+    for (const Observation& observation : problem.observations()) {
+      add(observation.response->values);
     }
-    if (result.interrupted) {
-      throw Interrupted();
-    }
-    take();
-  } catch (const InputError& error) {
-    row.fail(error.what());
-  } catch (const std::bad_alloc&) {
-    row.fail(out_of_memory_message);
   }
-}
-
-/// If memory runs out, each source of the batch gets that as its failure.
-template <class Run>
-auto within_memory(std::vector<std::exception_ptr>& failures, const Run& run) {
-  try {
-    return run();
-  } catch (const std::bad_alloc&) {
-    std::ranges::fill(failures, std::current_exception());
-    return decltype(run())(failures.size());
-  }
+  return bytes;
 }
 
 }  // namespace
@@ -135,95 +111,49 @@ void Workers::hand_in(const ResultRow& row) {
   ready_.notify_one();
 }
 
+std::vector<std::uint64_t> Workers::take_sources(std::size_t most, bool wait) {
+  std::unique_lock lock(mutex_);
+  given_.wait(lock, [&] { return !wait || closed_ || !queue_.empty(); });
+  std::vector<std::uint64_t> sources;
+  for (; !stop_ && !queue_.empty() && sources.size() < most; queue_.pop_front()) {
+    sources.push_back(queue_.front());
+  }
+  return sources;
+}
+
 /// Empty when there are no more.
 std::vector<LoadedSource> Workers::read_next() {
-  std::vector<std::uint64_t> sources;
-  {
-    std::unique_lock lock(mutex_);
-    given_.wait(lock, [&] { return closed_ || !queue_.empty(); });
-    for (; !stop_ && !queue_.empty() && sources.size() < window_; queue_.pop_front()) {
-      sources.push_back(queue_.front());
+  std::vector<LoadedSource> window;
+  std::set<const float*> seen;
+  for (std::size_t bytes = 0; window.size() < window_ && bytes < most_window_bytes;) {
+    const auto sources = take_sources(std::min(window_, window_slice), window.empty());
+    if (sources.empty()) {
+      break;
+    }
+    const std::size_t first = window.size();
+    window.resize(first + sources.size());
+    const auto load = [&](std::size_t k) { window[first + k] = loader_.load(sources[k]); };
+    sources.size() == 1 ? load(0) : tbb::parallel_for(std::size_t{0}, sources.size(), load);
+    for (const LoadedSource& source : std::span(window).subspan(first)) {
+      bytes += bytes_of(source, seen);
     }
   }
-  std::vector<LoadedSource> loaded(sources.size());
-  if (sources.size() == 1) {
-    loaded.front() = loader_.load(sources.front());
-  } else {
-    tbb::parallel_for(std::size_t{0}, sources.size(),
-                      [&](std::size_t k) { loaded[k] = loader_.load(sources[k]); });
-  }
-  return loaded;
+  return window;
 }
 
 void Workers::work(const Engine& engine) {
-  std::vector<LoadedSource> postponed;
+  Solver solver(engine, options_, loader_.goal(), [&](const ResultRow& row) { hand_in(row); });
   for (std::vector<LoadedSource> window = read_next(); !window.empty();) {
-    auto next = std::async([&] { return read_next(); });
+    auto next = std::async(std::launch::async, [&] { return read_next(); });
     try {
-      std::ranges::stable_sort(window, {},
-                               [](const LoadedSource& s) { return s.problem ? cost_of(s) : 0; });
-      auto first = window.begin();
-      for (; first != window.end() && !first->problem; ++first) {
-        hand_in(first->row);
-      }
-      while (first != window.end()) {
-        const auto end =
-            std::ranges::upper_bound(first, window.end(), like_cost * cost_of(*first), {}, cost_of);
-        solve(engine, {std::exchange(first, end), end},
-              on_gpu_ && !options_.fitting ? &postponed : nullptr);
-      }
-      if (postponed.size() >= window_ / 4) {
-        solve(engine, postponed, nullptr);
-        postponed.clear();
-      }
+      solver.solve(std::move(window));
     } catch (const std::exception&) {
       close();  // or the reader might wait for ever
       throw;
     }
     window = next.get();
   }
-  solve(engine, postponed, nullptr);
-}
-
-void Workers::solve(const Engine& engine, std::span<LoadedSource> batch,
-                    std::vector<LoadedSource>* postponed) {
-  if (batch.empty()) {
-    return;
-  }
-  SampleOptions sampling = options_.sampling;
-  sampling.least_draws = (options_.kept_draws + sampling.chains - 1) / sampling.chains;
-  sampling.patience =
-      postponed != nullptr && !sampling.draws ? std::optional(gpu_patience) : std::nullopt;
-  std::vector<std::vector<ResultRow>> rows(batch.size());  // by model
-  for (std::size_t model = 0; model <= options_.rivals.size(); ++model) {
-    std::vector<Source> sources;
-    for (std::size_t k = 0; k < batch.size(); ++k) {
-      sources.push_back(
-          {batch[k].row.id, model == 0 ? batch[k].problem.value() : batch[k].rivals[model - 1]});
-      rows[k].push_back(batch[k].row);
-    }
-    std::vector<std::exception_ptr> failures(batch.size());
-    const auto take_all = [&](const auto& run, const auto&... extra) {
-      const auto results = within_memory(failures, run);
-      for (std::size_t k = 0; k < batch.size(); ++k) {
-        settle(rows[k].back(), failures[k], results[k],
-               [&] { rows[k].back().take(sources[k].problem, results[k], extra...); });
-      }
-    };
-    if (options_.fitting) {
-      take_all([&] { return fit_on(engine, sources, *options_.fitting, failures); });
-    } else {
-      take_all([&] { return sample_on(engine, sources, sampling, failures); }, options_.kept_draws);
-    }
-  }
-  for (std::size_t k = 0; k < batch.size(); ++k) {
-    const ResultRow row = join_models(std::move(rows[k]));
-    if (postponed != nullptr && sampling.patience && row.status == Status::not_converged) {
-      postponed->push_back(std::move(batch[k]));
-    } else {
-      hand_in(row);
-    }
-  }
+  solver.finish();
 }
 
 }  // namespace augspec

@@ -34,9 +34,8 @@ class Workers {
 
  private:
   void work(const Engine& engine);
+  std::vector<std::uint64_t> take_sources(std::size_t most, bool wait);
   std::vector<LoadedSource> read_next();
-  void solve(const Engine& engine, std::span<LoadedSource> batch,
-             std::vector<LoadedSource>* postponed);
   void hand_in(const ResultRow& row);
 
   const SourceLoader& loader_;

@@ -158,6 +158,20 @@ bool suits_quadrature(const Problem& problem, std::size_t count) {
 
 }  // namespace
 
+FluxGrid make_flux_grid(const ProblemData& problem) {
+  const DerivedOptions& options = problem.options.derived;
+  FluxGrid grid;
+  if (const std::vector<Recipe> recipes = list_recipes(problem, grid.quantities);
+      !recipes.empty()) {
+    grid.edges = grid_edges(problem);
+    grid.sums = band_sums(recipes, grid.edges, options,
+                          options.luminosities.empty()
+                              ? 0
+                              : redshift_range(problem.model, problem.parameters, options).lo);
+  }
+  return grid;
+}
+
 std::vector<Quantity> derive(const Problem& problem, std::size_t count, const PointSource& values,
                              std::int64_t* external_calls) {
   const ProblemData& data = problem.data();

@@ -2,9 +2,20 @@
 #pragma once
 
 #include "augspec/sample.hpp"
+#include "src/derived/quadrature.hpp"
 #include "src/problem/problem_data.hpp"
 
 namespace augspec {
+
+/// The derived quantities of a problem whose redshift is fixed, as sums of the terms of
+/// `TermPhotons` over the bins between `edges`.
+struct FluxGrid {
+  std::vector<Quantity> quantities;
+  std::vector<double> edges;
+  std::vector<BandSum> sums;
+};
+
+FluxGrid make_flux_grid(const ProblemData& problem);
 
 /// The problem's derived quantities, with a draw for each of `count` points, and no summaries.
 /// `values(k)` gives a point's parameters, then any free continuum's levels.

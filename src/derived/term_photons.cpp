@@ -106,15 +106,20 @@ class GraphPhotons final : public TermPhotons {
 
 }  // namespace
 
+kernels::Tables tables_on_grid(const ProblemData& problem, std::span<const int> spectra,
+                               std::span<const double> edges) {
+  std::vector<int> bins(edges.size() - 1);
+  std::iota(bins.begin(), bins.end(), 0);
+  return tables_on_bins(problem, spectra, edges, bins);
+}
+
 std::unique_ptr<TermPhotons> make_term_photons(const ProblemData& problem,
                                                std::span<const int> spectra,
                                                const std::vector<double>& edges) {
   if (!problem.beyond_kernels.empty()) {
     return std::make_unique<GraphPhotons>(problem, spectra, edges);
   }
-  std::vector<int> bins(edges.size() - 1);
-  std::iota(bins.begin(), bins.end(), 0);
-  return make_term_photons(problem, spectra, edges, bins);
+  return std::make_unique<KernelPhotons>(tables_on_grid(problem, spectra, edges));
 }
 
 std::unique_ptr<TermPhotons> make_term_photons(const ProblemData& problem,

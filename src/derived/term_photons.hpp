@@ -22,6 +22,10 @@ class TermPhotons {
   [[nodiscard]] virtual std::int64_t external_calls() const { return 0; }
 };
 
+/// Those terms on all the bins between `edges`, for a problem that the kernels take.
+kernels::Tables tables_on_grid(const ProblemData& problem, std::span<const int> spectra,
+                               std::span<const double> edges);
+
 /// On all the bins between `edges`. `problem` must outlive it.
 std::unique_ptr<TermPhotons> make_term_photons(const ProblemData& problem,
                                                std::span<const int> spectra,

@@ -64,7 +64,8 @@ kernels::Gpus share_of_gpus(kernels::Gpus gpus) {
 
 Devices choose_devices(Device wanted, const Problem* problem, int lanes, double sources,
                        const std::function<kernels::Gpus()>& find_gpus,
-                       const std::function<decltype(measure_speed)>& speed_of) {
+                       const std::function<decltype(measure_speed)>& speed_of,
+                       const std::function<decltype(check_against_cpu)>& fault_of) {
   Devices devices;
   if (problem != nullptr && !problem->data().beyond_kernels.empty()) {
     if (wanted == Device::cuda) {
@@ -86,7 +87,7 @@ Devices choose_devices(Device wanted, const Problem* problem, int lanes, double 
     for (const auto& gpu : gpus.backends) {
       try {
         if (const auto fault =
-                problem == nullptr ? std::nullopt : check_against_cpu(*gpu, *problem, lanes)) {
+                problem == nullptr ? std::nullopt : fault_of(*gpu, *problem, lanes)) {
           faults.push_back(*fault);
         } else {
           gpu_speed += is_timed ? speed_of(*gpu, *problem, lanes, sources) : 0;

@@ -17,9 +17,11 @@ struct Devices {
 /// The GPUs that pass their check, or else the CPU. Under `cuda`, a GPU that is missing or fails is
 /// a `DeviceError`. Under `auto` one that fails is a warning, and the GPUs must also beat the CPU
 /// in a timed trial. `problem` may be null, for a job that folds nothing.
-Devices choose_devices(Device wanted, const Problem* problem, int lanes, double sources,
-                       const std::function<kernels::Gpus()>& find_gpus,
-                       const std::function<decltype(measure_speed)>& speed_of = measure_speed);
+Devices choose_devices(
+    Device wanted, const Problem* problem, int lanes, double sources,
+    const std::function<kernels::Gpus()>& find_gpus,
+    const std::function<decltype(measure_speed)>& speed_of = measure_speed,
+    const std::function<decltype(check_against_cpu)>& fault_of = check_against_cpu);
 
 /// Those of a node's GPUs that are this process's, where a launcher has started several on it.
 kernels::Gpus share_of_gpus(kernels::Gpus gpus);

@@ -172,42 +172,63 @@ void drop_smooth_backgrounds(ProblemData& data) {
   }
 }
 
-ProblemData assemble(std::vector<Observation> observations, const Model& given,
-                     const ProblemOptions& options) {
+}  // namespace
+
+ProblemData outline_problem(std::vector<Observation> observations, const Model& model,
+                            const ProblemOptions& options) {
   if (observations.empty()) {
     refuse("there is no spectrum to fit.\nGive at least one OGIP file.");
   }
-  ProblemData data = {std::move(observations), given, {}, {}, {}, {}, options};
-  const Model& model = data.model;
+  ProblemData data = {std::move(observations), model, {}, {}, {}, {}, options};
   add_selections(data);
   add_uncertain_areas(data);
-  data.parameters = map_parameters(model, static_cast<int>(data.observations.size()), data.energies,
-                                   data.warnings);
-  EnergyRange reach = derived_energies(model, data.parameters, options.derived);
+  data.parameters = map_parameters(data.model, static_cast<int>(data.observations.size()),
+                                   data.energies, data.warnings);
+  derived_energies(data.model, data.parameters, options.derived);  // for its checks
   data.beyond_kernels = find_beyond_kernels(data);
   if (!data.beyond_kernels.empty()) {
     drop_smooth_backgrounds(data);
-    return data;
-  }
-  for (const Observation& observation : data.observations) {
-    const double lowest = std::ranges::min(observation.response->energy_lo);
-    reach = {reach.hi > 0 ? std::min(reach.lo, lowest) : lowest,
-             std::max(reach.hi, std::ranges::max(observation.response->energy_hi))};
-  }
-  load_lookups(model, reach, data.parameters);
-  data.tables = build_tables(data);
-  if (options.background && options.background->kind == BackgroundModel::smooth) {
-    data.binned_twin.emplace(data.observations, model,
-                             ProblemOptions{options.bands, BackgroundModel(), options.derived});
   }
   return data;
 }
 
-}  // namespace
+void load_lookups(ProblemData& outline) {
+  EnergyRange reach = derived_energies(outline.model, outline.parameters, outline.options.derived);
+  for (const Observation& observation : outline.observations) {
+    const double lowest = std::ranges::min(observation.response->energy_lo);
+    reach = {reach.hi > 0 ? std::min(reach.lo, lowest) : lowest,
+             std::max(reach.hi, std::ranges::max(observation.response->energy_hi))};
+  }
+  load_lookups(outline.model, reach, outline.parameters);
+}
+
+Problem complete_problem(ProblemData outline) {
+  if (outline.beyond_kernels.empty()) {
+    load_lookups(outline);
+    outline.tables = build_tables(outline);
+    const ProblemOptions& options = outline.options;
+    if (options.background && options.background->kind == BackgroundModel::smooth) {
+      outline.binned_twin.emplace(
+          outline.observations, outline.model,
+          ProblemOptions{options.bands, BackgroundModel(), options.derived});
+    }
+  }
+  return Problem(std::move(outline));
+}
+
+double total_counts(const ProblemData& problem) {
+  double total = 0;
+  for (std::size_t s = 0; s < problem.selections.size(); ++s) {
+    for (const int i : problem.selections[s].channels) {
+      total += problem.observations[s].counts[i];
+    }
+  }
+  return total;
+}
 
 Problem::Problem(std::vector<Observation> observations, const Model& model,
                  const ProblemOptions& options)
-    : Problem(assemble(std::move(observations), model, options)) {}
+    : Problem(complete_problem(outline_problem(std::move(observations), model, options))) {}
 
 Problem::Problem(ProblemData data) : data_(std::make_shared<ProblemData>(std::move(data))) {}
 
@@ -236,13 +257,7 @@ const std::vector<std::string>& Problem::warnings() const {
 }
 
 double Problem::total_counts() const {
-  double total = 0;
-  for (std::size_t s = 0; s < data_->selections.size(); ++s) {
-    for (const int i : data_->selections[s].channels) {
-      total += data_->observations[s].counts[i];
-    }
-  }
-  return total;
+  return augspec::total_counts(*data_);
 }
 
 std::vector<double> Problem::continuum_edges() const {

@@ -50,6 +50,17 @@ struct ProblemData {
   std::string beyond_kernels = {};
 };
 
+/// The first stage of a `Problem`: all but its lookups and tables, which take most of the time.
+ProblemData outline_problem(std::vector<Observation> observations, const Model& model,
+                            const ProblemOptions& options);
+/// Loads the lookups that the kernels' components need over the outline's energies.
+void load_lookups(ProblemData& outline);
+/// The second stage.
+Problem complete_problem(ProblemData outline);
+
+/// In the used channels of all spectra.
+double total_counts(const ProblemData& problem);
+
 /// Picks the used channels, checks them, and groups the background.
 Selection select_channels(const Observation& observation, const Band& band,
                           BackgroundModel background, Statistic statistic = Statistic::automatic,

@@ -8,16 +8,10 @@
 #include <random>
 
 #include "src/problem/problem_data.hpp"
+#include "src/run/precision.hpp"
 #include "src/text/text.hpp"
 
 namespace augspec {
-namespace {
-
-/// Rounding in float moves a log-likelihood by about 2e-7 x the length of the vector of residual
-/// counts. This keeps that below 0.01 also for a model that fits badly.
-constexpr double most_counts_in_float = 2e5;
-
-}  // namespace
 
 std::uint64_t fresh_seed() {
   std::random_device entropy;

@@ -19,7 +19,8 @@ enum class Phase : std::uint64_t {
   climb,
   supplement,
   replicates,
-  general
+  general,
+  survey
 };
 
 std::uint64_t source_key(std::uint64_t seed, std::string_view id, Phase phase);

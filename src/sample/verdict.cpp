@@ -15,18 +15,22 @@ namespace {
 constexpr double error_of_heavy_weights = 0.1;
 
 /// Whether the draws are dense at `edge`: the tenth of the central 90% range that lies next to it
-/// holds 2% of them, where a flat posterior's holds 9%.
-bool presses_against(const FreeParameter& parameter, const Quantity& quantity, double edge) {
+/// holds 2% of them, where a flat posterior's holds 9%. `outer` is the quantile on that side.
+bool presses_against(const FreeParameter& parameter, const Summary& summary, double outer,
+                     double edge) {
   const auto scaled = [&](double x) {
     return parameter.prior.family == Prior::loguniform ? std::log(x) : x;
   };
-  const double reach = 0.1 * (scaled(quantity.summary.q95) - scaled(quantity.summary.q05));
-  const bool logarithmic = parameter.prior.family == Prior::loguniform;
-  const double lo = logarithmic ? edge * std::exp(-reach) : edge - reach;
-  const double hi = logarithmic ? edge * std::exp(reach) : edge + reach;
-  const auto near =
-      std::ranges::count_if(quantity.draws, [&](double x) { return x >= lo && x <= hi; });
-  return static_cast<double>(near) > 0.02 * static_cast<double>(quantity.draws.size());
+  return std::abs(scaled(outer) - scaled(edge)) <=
+         0.1 * (scaled(summary.q95) - scaled(summary.q05));
+}
+
+EnergyRange outer_quantiles(std::vector<double> draws) {
+  const auto beyond = std::ssize(draws) / 50;
+  std::ranges::nth_element(draws, draws.begin() + beyond);
+  const double lo = draws[beyond];
+  std::ranges::nth_element(draws, draws.end() - 1 - beyond);
+  return {lo, *(draws.end() - 1 - beyond)};
 }
 
 }  // namespace
@@ -60,16 +64,26 @@ void add_verdict(const Problem& problem, const SampleOptions& options, Posterior
             : "; it would not within the cap on draws, so give more with --draws or narrow the "
               "priors"));
   }
+  warn_of_edges(problem, posterior,
+                [&](std::size_t k) { return outer_quantiles(posterior.parameters[k].draws); });
+}
+
+void warn_of_edges(const Problem& problem, Posterior& posterior,
+                   const std::function<EnergyRange(std::size_t)>& outer_quantiles) {
   std::map<int, std::vector<std::string>> pressing;  // by component
   for (std::size_t k = 0; k < problem.parameters().size(); ++k) {
     const FreeParameter& parameter = problem.parameters()[k];
+    if (!parameter.default_prior) {
+      continue;
+    }
+    const EnergyRange outer = outer_quantiles(k);
     // Zero is nature's edge, not the prior's.
-    const auto presses = [&](double edge) {
-      return parameter.default_prior && edge != 0 &&
-             presses_against(parameter, posterior.parameters[k], edge);
+    const auto presses = [&](double quantile, double edge) {
+      return edge != 0 &&
+             presses_against(parameter, posterior.parameters[k].summary, quantile, edge);
     };
-    const bool lower = presses(parameter.lo);
-    const bool upper = presses(parameter.hi);
+    const bool lower = presses(outer.lo, parameter.lo);
+    const bool upper = presses(outer.hi, parameter.hi);
     if (lower || upper) {
       pressing[problem.data().parameters.owners[k]].push_back(
           fmt::format("{} presses against {} of its default prior, {}", parameter.name,

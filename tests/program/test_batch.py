@@ -147,6 +147,18 @@ def test_no_counts_give_an_upper_limit(tmp_path):
     assert float(row["powerlaw_norm_q95"]) > 0
 
 
+def test_a_source_that_the_survey_kernel_declines_takes_the_long_path(catalog, tmp_path):
+    """No float resolves this prior. The rival's columns still come from the kernel."""
+    few = catalog.with_name("two.csv")
+    few.write_text("\n".join(catalog.read_text().splitlines()[:3]))
+    models = ["--model=powerlaw", "--model=bremss", "--set=powerlaw.PhoIndex ~ normal(2, 1e-7)"]
+    result("batch", few, *models, "--keep-draws=20", "--seed=1", "--out", tmp_path / "out.fits")
+    table, draws = (Table.read(tmp_path / name) for name in ("out.fits", "out_draws.fits"))
+    assert list(table["status"]) == ["ok", "ok"]
+    np.testing.assert_allclose(table["powerlaw_PhoIndex_sd"], 1e-7, rtol=0.2)
+    assert (draws["model2_bremss_kT"] == draws["model2_bremss_kT"].astype("f4")).all()
+
+
 def test_a_row_names_the_modes_of_a_lines_position(tmp_path):
     model = ["--model", "powerlaw+gaussian"]
     known = settings("powerlaw.PhoIndex = 2", "powerlaw.norm = 1e-4", "gaussian.Sigma = 0")

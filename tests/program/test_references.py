@@ -38,6 +38,41 @@ def test_posterior_for_many_seeds(name, tmp_path):
         sample_reference(name, tmp_path, "--seed", seed)
 
 
+def batch_reference(name, folder, seeds, *options, **how):
+    """Runs a reference case as so many sources. Returns how many took the survey kernel."""
+    expected = reference("posterior", name)
+    spectrum, *arguments = expected["arguments"]
+    rmf = ""
+    if "--rmf" in arguments:
+        place = arguments.index("--rmf")
+        rmf = DATA / arguments[place + 1]
+        del arguments[place : place + 2]
+    rows = [f"{name}-{k},{DATA / spectrum},{rmf}" for k in range(seeds)]
+    (folder / "in.csv").write_text("\n".join(["id,spectrum,rmf", *rows]))
+    options = [*options, "--seed=1", "--keep-draws=4000", "--out=out.fits"]
+    result("batch", "in.csv", *arguments, *options, cwd=folder, **how)
+    table, kept = (fits.getdata(folder / file) for file in ("out.fits", "out_draws.fits"))
+    in_float = 0
+    for row, draws in zip(table, kept, strict=True):
+        assert row["status"] == "ok"
+        ess = {"ess_bulk": row["ess_min"], "ess_tail": row["ess_min"]}
+        summary = {"parameters": dict.fromkeys(expected["parameters"], ess)}
+        by_name = {name: draws[name.replace(".", "_")] for name in expected["parameters"]}
+        assert quantile_excess(expected, summary, by_name) <= 1
+        miss = abs(row["log_evidence"] - expected["log_evidence"])
+        assert miss < 0.05 + 4 * row["log_evidence_error"]
+        in_float += all((values == values.astype("f4")).all() for values in by_name.values())
+    return in_float
+
+
+@pytest.mark.parametrize("seeds", [3, pytest.param(200, marks=pytest.mark.long)])
+@pytest.mark.parametrize(
+    "name", ["1es0647", "3c186", "3c273", "cdfs179", "dgtau", "erosita", "ngc7793", "q1127"]
+)
+def test_posterior_by_the_survey_kernel(name, seeds, tmp_path):
+    assert batch_reference(name, tmp_path, seeds, "--device=cpu") > seeds / 2
+
+
 def test_the_comparison_catches_an_ignored_background(tmp_path):
     expected = reference("posterior", "cdfs179")
     wrong = ["--background", "none", "--out", tmp_path / "draws.csv"]

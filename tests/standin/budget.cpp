@@ -1,122 +1,85 @@
-// Counts, on the stand-in, what a survey asks of a GPU: whole runs of wabs*powerlaw, on sources
-// that are simulated through one spectrum's response. Usage: augspec_gpu_budget SPECTRUM [SOURCES]
+// Counts, on the stand-in, what `batch` asks of a GPU: whole runs of wabs*powerlaw, on sources that
+// are simulated through one spectrum's response. Usage: augspec_gpu_budget SPECTRUM [SOURCES]
 #include <fmt/format.h>
-
-#include <ctime>
+#include <tbb/global_control.h>
 
 #include "augspec/simulate.hpp"
 #include "kernels/cpu/cpu_backend.hpp"
+#include "src/catalog/solver.hpp"
 #include "src/run/cuda_module.hpp"
-#include "src/sample/sample.hpp"
 #include "tests/standin/machine.hpp"
 
 namespace augspec {
 namespace {
 
-/// These take the stand-in about a minute, and 3 GB.
-constexpr int usual_sources = 512;
+/// One window of a GPU's worker.
+constexpr int usual_sources = 4096;
 
 /// Of tens to thousands of counts, as in the survey benchmark.
-std::vector<Source> simulate_sources(const char* file, int count) {
+std::vector<Observation> simulate_sources(const char* file, int count) {
   const Observation instrument = read_observation(file);
   const Model truth = Model("wabs*powerlaw")
                           .set("wabs.nH ~ loguniform(0.01, 3)")
                           .set("powerlaw.PhoIndex ~ uniform(1, 3)")
                           .set("powerlaw.norm ~ loguniform(5e-7, 1e-4)");
-  std::vector<Source> sources;
+  std::vector<Observation> sources(count);
   for (int k = 0; k < count; ++k) {
-    const std::string id = std::to_string(k);
-    sources.push_back({id,
-                       {{simulate(instrument, truth, {.seed = 1, .id = id}).observation},
-                        Model("wabs*powerlaw"),
-                        {{parse_band("0.5:7")}}}});
+    sources[k] = simulate(instrument, truth, {.seed = 1, .id = std::to_string(k)}).observation;
   }
   return sources;
 }
 
-/// The CPU's back end, which counts the ticks that go to what a GPU would take over.
-class TimedBackend : public kernels::Backend {
- public:
-  explicit TimedBackend(std::clock_t& ticks) : ticks_(ticks) {}
-
-  [[nodiscard]] std::string device() const override { return cpu_->device(); }
-  [[nodiscard]] std::string description() const override { return cpu_->description(); }
-  [[nodiscard]] bool concurrent() const override { return cpu_->concurrent(); }
-  [[nodiscard]] std::size_t batch_size(std::span<const kernels::Setup> setups) const override {
-    return cpu_->batch_size(setups);
-  }
-  [[nodiscard]] std::unique_ptr<kernels::Batch> make_batch(
-      std::span<const kernels::Setup> setups) const override {
-    return std::make_unique<TimedBatch>(cpu_->make_batch(setups), ticks_);
-  }
-
- private:
-  class TimedBatch : public kernels::Batch {
-   public:
-    TimedBatch(std::unique_ptr<kernels::Batch> batch, std::clock_t& ticks)
-        : batch_(std::move(batch)), ticks_(ticks) {}
-
-    kernels::ChainState state_of(int problem) override { return batch_->state_of(problem); }
-    bool run(const kernels::Program& program, std::span<const kernels::Order> orders,
-             const std::atomic<bool>* interrupt) override {
-      ticks_ -= std::clock();
-      const bool finished = batch_->run(program, orders, interrupt);
-      ticks_ += std::clock();
-      return finished;
-    }
-    std::vector<double> read(int problem, kernels::ArrayName array) override {
-      return batch_->read(problem, array);
-    }
-    void write(int problem, kernels::ArrayName array, std::span<const double> values) override {
-      batch_->write(problem, array, values);
-    }
-
-   private:
-    std::unique_ptr<kernels::Batch> batch_;
-    std::clock_t& ticks_;
-  };
-
-  std::shared_ptr<const kernels::Backend> cpu_ = kernels::make_cpu_backend();
-  std::clock_t& ticks_;
+struct Run {
+  double seconds = 0;  ///< Of the processor.
+  int converged = 0;
 };
 
-/// On one thread, with the settings of `batch`.
-void sample_all(const std::shared_ptr<const kernels::Backend>& backend,
-                std::span<const Source> sources) {
-  std::vector<std::exception_ptr> failures(sources.size());
-  sample_on(Engine(backend, {.threads = 1, .seed = 1}), sources, {.chains = 16, .ess = 400},
-            failures);
-  for (const std::exception_ptr& failure : failures) {
-    if (failure) {
-      std::rethrow_exception(failure);
-    }
+/// All that `batch` does between reading the spectra and writing the rows to its journal.
+Run run_survey(const std::shared_ptr<const kernels::Backend>& backend,
+               std::vector<Observation> observations) {
+  const BatchOptions options = {.model = Model("wabs*powerlaw"),
+                                .problem = {{parse_band("0.5:7")}}};
+  const Engine engine(backend, {.seed = 1});
+  Run run;
+  const std::clock_t start = std::clock();
+  PacketMaker packets;
+  std::vector<LoadedSource> sources;
+  for (Observation& observation : observations) {
+    std::vector<Observation> own;
+    own.push_back(std::move(observation));
+    sources.push_back({{sources.size(), std::to_string(sources.size())},
+                       {pose_problem(std::move(own), options.model, options.problem, &packets)}});
   }
-}
-
-/// Of a run on the CPU.
-double host_share(std::span<const Source> sources) {
-  std::clock_t in_kernels = 0;
-  const std::clock_t before = std::clock();
-  sample_all(std::make_shared<TimedBackend>(in_kernels), sources);
-  return 1 - static_cast<double>(in_kernels) / static_cast<double>(std::clock() - before);
+  Solver solver(engine, options, survey_goal(options.sampling, 0), [&](const ResultRow& row) {
+    run.converged += !pack(row).empty() && row.status == Status::ok ? 1 : 0;
+  });
+  solver.solve(std::move(sources));
+  solver.finish();
+  run.seconds = static_cast<double>(std::clock() - start) / CLOCKS_PER_SEC;
+  return run;
 }
 
 void count_survey(const char* file, int count) {
-  const std::vector<Source> sources = simulate_sources(file, count);
-  const standin::Machine& machine = standin::machine() = {.memory = std::size_t{1} << 40};
-  sample_all(load_gpus().backends.at(0), sources);
+  const tbb::global_control one_thread(tbb::global_control::max_allowed_parallelism, 1);
+  const std::vector<Observation> sources = simulate_sources(file, count);
+  const Run on_cpu = run_survey(kernels::make_cpu_backend(), sources);
+  const standin::Machine& machine = standin::machine() = {.memory = std::size_t{16} << 30};
+  const Run on_gpu = run_survey(load_gpus().backends.at(0), sources);
+  const double on_host = on_gpu.seconds - static_cast<double>(machine.ticks) / CLOCKS_PER_SEC;
   const auto each = [&](std::size_t total) { return static_cast<double>(total) / count; };
-  fmt::print("{} sources, in one batch\n", count);
-  fmt::print("time left on the host              {:.0f}%\n", 100 * host_share(sources));
-  fmt::print("active blocks                      {:.0f}%\n",
+  fmt::print("{} sources, of which {} converge (on the CPU, {})\n", count, on_gpu.converged,
+             on_cpu.converged);
+  fmt::print("time left on the host              {:.1f}% ({:.2f} s of the CPU run's {:.2f} s)\n",
+             100 * on_host / on_cpu.seconds, on_host, on_cpu.seconds);
+  fmt::print("active blocks                      {:.1f}%\n",
              100 - 100 * each(machine.idle_blocks) / each(machine.blocks));
-  fmt::print("kernels                            {} ({:.1f} a source)\n", machine.kernels,
-             each(machine.kernels));
-  fmt::print("waits of the host                  {}\n", machine.waits);
-  fmt::print("uploads of pageable memory         {}\n", machine.pageable_uploads);
-  fmt::print("copied, for each source            {:.2f} MB\n",
+  fmt::print("launches, for each source          {:.3f} ({} in all)\n", each(machine.kernels),
+             machine.kernels);
+  fmt::print("copied, for each source            {:.3f} MB\n",
              each(machine.bytes_up + machine.bytes_down) / 1e6);
   fmt::print("held at most, for each source      {:.2f} MB\n", each(machine.most_allocated) / 1e6);
+  fmt::print("waits of the host                  {}\n", machine.waits);
+  fmt::print("uploads of pageable memory         {}\n", machine.pageable_uploads);
 }
 
 }  // namespace

@@ -3,6 +3,7 @@
 
 #include <cuda_runtime.h>
 
+#include <ctime>
 #include <mutex>
 
 namespace standin {
@@ -11,6 +12,7 @@ struct Machine {
   int devices = 1;  ///< With none there is no driver either.
   int driver = CUDART_VERSION;
   int capability = 75;
+  int multiprocessors = 48;  ///< An RTX A4000's.
   std::size_t memory = std::size_t{8} << 30;
   std::size_t overstated_memory = 0;  ///< It is reported as free, and cannot be had.
   bool executes = true;               ///< Otherwise kernels are only counted.
@@ -25,11 +27,22 @@ struct Machine {
   std::size_t waits = 0;  ///< Of the host.
   std::size_t bytes_up = 0, bytes_down = 0;
   std::size_t allocated = 0, most_allocated = 0;
+  bool launch_is_new = false;  ///< Set before each kernel runs.
+  std::clock_t ticks = 0;      ///< The processor time that went to acting as the device.
 };
 
 Machine& machine();
 /// Each call of the runtime holds this, so that several of the host's threads may use it.
 [[nodiscard]] std::unique_lock<std::recursive_mutex> lock_machine();
+
+/// Adds the time for which it lives to the machine's `ticks`.
+class ActingAsDevice {
+ public:
+  ActingAsDevice() { machine().ticks -= std::clock(); }
+  ~ActingAsDevice() { machine().ticks += std::clock(); }
+  ActingAsDevice(const ActingAsDevice&) = delete;
+  ActingAsDevice& operator=(const ActingAsDevice&) = delete;
+};
 
 /// Whether all of it lies in one allocation on the device.
 bool on_device(const void* memory, std::size_t bytes);

@@ -75,7 +75,8 @@ cudaError_t cudaGetDeviceCount(int* count) {
 }
 
 cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int device) {
-  *properties = {"stand-in", machine().capability / 10, machine().capability % 10};
+  *properties = {"stand-in", machine().capability / 10, machine().capability % 10,
+                 machine().multiprocessors};
   return device < machine().devices ? cudaSuccess : cudaErrorInvalidDevice;
 }
 
@@ -98,6 +99,7 @@ cudaError_t cudaMalloc(void** memory, std::size_t bytes) {
   if (machine().allocated + bytes > machine().memory) {
     return cudaErrorMemoryAllocation;
   }
+  const standin::ActingAsDevice acting;
   const std::size_t size = standin::mapped_size(bytes);
   auto* start = static_cast<char*>(mmap(nullptr, size, PROT_READ | PROT_WRITE,
                                         MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0));
@@ -120,6 +122,7 @@ cudaError_t cudaFree(void* memory) {
     return cudaErrorInvalidValue;
   }
   standin::finish_all_streams();  // as the real one does
+  const standin::ActingAsDevice acting;
   if (&__asan_unpoison_memory_region != nullptr) {
     __asan_unpoison_memory_region(memory, standin::mapped_size(range->second));
   }

@@ -1,7 +1,8 @@
-// The whole CUDA module, unchanged, compiled against the stand-in and linked in place of the
+// The CUDA module, unchanged, compiled against the stand-in and linked in place of the
 // loader.
 #include "kernels/cuda/module.cpp"
 #include "kernels/cuda/cuda_batch.cpp"
+#include "kernels/cuda/cuda_surveyor.cpp"
 #include "kernels/cuda/fused.cu"
 #include "kernels/cuda/precise_fold.cu"
 #include "kernels/cuda/residence.cpp"

@@ -9,7 +9,7 @@
 #include "src/run/cuda_module.hpp"
 #include "tests/standin/machine.hpp"
 #include "tests/support/backends.hpp"
-#include "tests/support/problems.hpp"
+#include "tests/support/packets.hpp"
 
 namespace augspec::test {
 
@@ -177,6 +177,34 @@ TEST_F(Module, ABatchTooLargeForTheDeviceIsSplit) {
   machine().overstated_memory = std::size_t{1} << 30;  // as if another process had just taken it
   orchestrate(*gpu, setups, serve, nullptr);
   EXPECT_EQ(served, 18);
+}
+
+TEST_F(Module, ASurveyIsOneLaunchAndItsSourcesTakeTurnsInTheRoomsThatFit) {
+  const std::vector<Packed> sources = {small_source(1, "none"), small_source(2, "binned")};
+  const auto gpu = load_gpus().backends.at(0);
+  const auto apart = solve_all(*gpu, sources);
+  EXPECT_EQ((std::array{machine().kernels, machine().waits, machine().blocks}),
+            (std::array<std::size_t, 3>{1, 1, 2}));
+  EXPECT_EQ(machine().pageable_uploads, 0);
+  machine() = {.memory = machine().most_allocated / 4 * 3};
+  const auto in_turn = solve_all(*gpu, sources);
+  EXPECT_EQ(machine().blocks, 1);
+  for (std::size_t k = 0; k < sources.size(); ++k) {
+    EXPECT_EQ(in_turn[k].kept, apart[k].kept);
+    EXPECT_EQ(in_turn[k].outcome.predictive_p_value, apart[k].outcome.predictive_p_value);
+  }
+}
+
+TEST_F(Module, ASurveyTooLargeForTheDeviceIsSplit) {
+  const std::vector<Packed> sources(400, small_source(1, "none"));
+  const auto gpu = load_gpus().backends.at(0);
+  machine().executes = false;
+  solve_all(*gpu, std::span(sources).first(1));
+  machine() = {.memory = machine().most_allocated + 200'000, .executes = false};
+  EXPECT_EQ(solve_all(*gpu, sources).size(), sources.size());
+  EXPECT_GT(machine().kernels, 1);
+  machine().memory = 1000;
+  EXPECT_THROW(solve_all(*gpu, sources), kernels::OutOfDeviceMemory);
 }
 
 }  // namespace

@@ -55,6 +55,7 @@ CUevent_st end_of(cudaStream_t stream) {
 
 void finish(const CUevent_st& mark) {
   if (streams.contains(mark.stream) && mark.stream->finished < mark.position) {
+    const ActingAsDevice acting;
     open_device_memory(true);
     run_until(mark);
     open_device_memory(false);
@@ -122,6 +123,7 @@ cudaError_t launch(const cudaLaunchConfig_t& config, std::size_t argument_bytes,
              ? status
              : enqueue(config.stream, [grid, block, thread = std::move(thread)] {
                  ++machine().kernels;
+                 machine().launch_is_new = true;
                  kernel_failed =
                      kernel_failed || (machine().executes && !run_grid(grid, block, thread));
                });

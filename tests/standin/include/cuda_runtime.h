@@ -5,6 +5,9 @@
 #include <cstddef>
 #include <cstring>
 #include <functional>
+#include <string>
+#include <typeinfo>
+#include <vector>
 
 // NOLINTBEGIN(readability-identifier-naming, google-explicit-constructor)
 #define __global__
@@ -50,6 +53,7 @@ struct alignas(8) float2 {
 struct cudaDeviceProp {
   char name[256];
   int major, minor;
+  int multiProcessorCount;
 };
 struct cudaLaunchConfig_t {
   dim3 gridDim, blockDim;
@@ -96,14 +100,30 @@ cudaError_t launch(const cudaLaunchConfig_t& config, std::size_t argument_bytes,
 /// Waits for the other 31 threads of the warp, and returns all 32 threads' values.
 const double* exchange_in_warp(double value);
 void note_idle_thread();
+
+/// Where it is set, it makes a launch's thread from the kernel's mangled type and its arguments'
+/// bytes.
+using KernelArguments = std::vector<std::string>;
+inline std::function<void()> (*interpreter)(const char* type, KernelArguments arguments) = nullptr;
+
+template <class T>
+std::string bytes_of(const T& value) {
+  return {reinterpret_cast<const char*>(&value),
+          sizeof value};  // NOLINT(bugprone-sizeof-expression)
+}
 }  // namespace standin
 
 template <class... Parameters, class... Values>
 cudaError_t cudaLaunchKernelEx(const cudaLaunchConfig_t* config, void (*kernel)(Parameters...),
                                Values&&... values) {
   // NOLINTNEXTLINE(bugprone-sizeof-expression): a pointer is passed to a kernel by value
-  return standin::launch(*config, (sizeof(Parameters) + ... + 0),
-                         [kernel, values...] { kernel(values...); });
+  const std::size_t bytes = (sizeof(Parameters) + ... + 0);
+  if (standin::interpreter != nullptr) {
+    return standin::launch(*config, bytes,
+                           standin::interpreter(typeid(void(Parameters...)).name(),
+                                                {standin::bytes_of<Parameters>(values)...}));
+  }
+  return standin::launch(*config, bytes, [kernel, values...] { kernel(values...); });
 }
 
 extern dim3 threadIdx, blockIdx, blockDim;

@@ -1,0 +1,178 @@
+#include "kernels/cuda/cuda_surveyor.hpp"
+
+#include <algorithm>
+#include <unordered_map>
+
+#include "kernels/cuda/survey.hpp"
+
+namespace augspec::kernels::cuda {
+namespace {
+
+/// Memory on the device, and its twin in pinned memory. It grows as it is needed.
+class Mirror {
+ public:
+  void reserve(std::size_t bytes) {
+    if (bytes > capacity_) {
+      bytes += bytes / 8;  // windows differ a little, and freeing memory stalls the whole GPU
+      capacity_ = 0;
+      device_.reset();
+      device_ = allocate_on_device(bytes);
+      pinned_ = allocate_pinned(bytes);
+      capacity_ = bytes;
+    }
+  }
+  [[nodiscard]] std::byte* device() const { return device_.get(); }
+  template <class T>
+  [[nodiscard]] T* twin_of(T* on_device) const {
+    return reinterpret_cast<T*>(pinned_.get() +
+                                (reinterpret_cast<const std::byte*>(on_device) - device_.get()));
+  }
+
+ private:
+  DeviceMemory device_;
+  PinnedMemory pinned_;
+  std::size_t capacity_ = 0;
+};
+
+/// Gives arrays their places on the device and, unless it only measures, fills those places' twins.
+struct Loader {
+  const Mirror* mirror = nullptr;
+  Carver memory = Carver(mirror == nullptr ? nullptr : mirror->device());
+  std::unordered_map<const void*, const void*> placed = {};
+
+  template <class Item>
+  View<Item> operator()(const std::vector<Item>& items) {
+    Item* place = memory.take<Item>(items.size());
+    if (mirror != nullptr) {
+      std::ranges::copy(items, mirror->twin_of(place));
+    }
+    return {place, static_cast<int>(items.size())};
+  }
+
+  template <class Item>
+  const Item* shared(const std::vector<Item>& items) {
+    const auto [known, is_new] = placed.try_emplace(items.data());
+    known->second = is_new ? (*this)(items).data : known->second;
+    return static_cast<const Item*>(known->second);
+  }
+};
+
+std::vector<survey::Job> lay_out_jobs(std::span<const survey::Packet* const> packets,
+                                      const survey::Goal& goal, Loader& inputs, Carver& outputs) {
+  std::vector<survey::Job> jobs;
+  jobs.reserve(packets.size());
+  for (const survey::Packet* packet : packets) {
+    survey::Job& job = jobs.emplace_back(job_of(*packet, goal, inputs));
+    job.outcome = outputs.take<survey::Outcome>(1);
+    job.statistics = outputs.take<survey::Statistics>(packet->quantities());
+    job.kept = outputs.take<float>(packet->quantities() * goal.kept_draws);
+  }
+  return jobs;
+}
+
+class CudaSurveyor : public survey::Surveyor {
+ public:
+  CudaSurveyor(int device, int multiprocessors)
+      : device_(device), most_rooms_(std::size_t{warps_on_multiprocessor} * multiprocessors) {}
+
+  /// After a failure, work may still be queued on memory that is about to go.
+  ~CudaSurveyor() override {
+    static_cast<void>(cudaSetDevice(device_));
+    static_cast<void>(cudaStreamSynchronize(stream_.get()));
+  }
+
+  std::vector<survey::Result> solve(std::span<const survey::Packet* const> packets,
+                                    const survey::Goal& goal) override {
+    if (packets.empty()) {
+      return {};
+    }
+    check(cudaSetDevice(device_), "be selected");
+    const Sizes sizes = measure(packets, goal);
+    inputs_.reserve(sizes.inputs);
+    outputs_.reserve(sizes.outputs);
+    const std::vector<survey::Room> rooms = make_rooms(sizes.room, packets.size());
+
+    Loader loader = {&inputs_};
+    Carver outputs(outputs_.device());
+    const std::vector<survey::Job> jobs = lay_out_jobs(packets, goal, loader, outputs);
+    const View<survey::Job> placed_jobs = loader(jobs);
+    int* next_job = loader.memory.take<int>(1);
+    *inputs_.twin_of(next_job) = static_cast<int>(rooms.size());
+    const View<survey::Room> placed_rooms = loader(rooms);
+    upload(inputs_.device(), inputs_.twin_of(inputs_.device()), loader.memory.used(),
+           stream_.get());
+    launch_survey(placed_jobs, placed_rooms, next_job, stream_.get());
+    download(outputs_.twin_of(outputs_.device()), outputs_.device(), outputs.used(), stream_.get());
+    wait_for(stream_.get());
+
+    std::vector<survey::Result> results;
+    for (const survey::Job& job : jobs) {
+      const survey::Statistics* statistics = outputs_.twin_of(job.statistics);
+      const float* kept = outputs_.twin_of(job.kept);
+      results.push_back({*outputs_.twin_of(job.outcome),
+                         {statistics, statistics + job.quantities()},
+                         {kept, kept + job.quantities() * goal.kept_draws}});
+    }
+    return results;
+  }
+
+ private:
+  struct Sizes {
+    std::size_t inputs, outputs;
+    survey::RoomSize room;
+  };
+
+  [[nodiscard]] Sizes measure(std::span<const survey::Packet* const> packets,
+                              const survey::Goal& goal) const {
+    Loader inputs;
+    Carver outputs;
+    survey::RoomSize room;
+    for (const survey::Packet* packet : packets) {
+      room = with_room_for(room, *packet, goal);
+    }
+    inputs(lay_out_jobs(packets, goal, inputs, outputs));
+    inputs.memory.take<int>(1);
+    inputs.memory.take<survey::Room>(std::min(packets.size(), most_rooms_));
+    return {inputs.memory.used(), outputs.used(), room};
+  }
+
+  /// As many as can work at once, or as fit in a third of the free memory: a second worker and the
+  /// long path share the GPU.
+  std::vector<survey::Room> make_rooms(const survey::RoomSize& size, std::size_t jobs) {
+    Carver one;
+    carve_room(size, one);
+    std::size_t free = 0;
+    std::size_t total = 0;
+    check(cudaMemGetInfo(&free, &total), "report its memory");
+    const std::size_t count = std::clamp<std::size_t>(std::max(free / 3, room_bytes_) / one.used(),
+                                                      1, std::min(jobs, most_rooms_));
+    if (count * one.used() > room_bytes_) {
+      room_bytes_ = 0;
+      room_memory_.reset();
+      room_memory_ = allocate_on_device(count * one.used());
+      room_bytes_ = count * one.used();
+    }
+    Carver memory(room_memory_.get());
+    std::vector<survey::Room> rooms;
+    while (rooms.size() < count) {
+      rooms.push_back(carve_room(size, memory));
+    }
+    return rooms;
+  }
+
+  int device_;
+  std::size_t most_rooms_;
+  StreamHandle stream_ = make_stream();
+  Mirror inputs_, outputs_;
+  DeviceMemory room_memory_;
+  std::size_t room_bytes_ = 0;
+};
+
+}  // namespace
+
+std::unique_ptr<survey::Surveyor> make_cuda_surveyor(int device, int multiprocessors) {
+  check(cudaSetDevice(device), "be selected");
+  return std::make_unique<CudaSurveyor>(device, multiprocessors);
+}
+
+}  // namespace augspec::kernels::cuda
