@@ -87,10 +87,7 @@ class CudaSurveyor : public survey::Surveyor {
       return {};
     }
     check(cudaSetDevice(device_), "be selected");
-    const Sizes sizes = measure(packets, goal);
-    inputs_.reserve(sizes.inputs);
-    outputs_.reserve(sizes.outputs);
-    const std::vector<survey::Room> rooms = make_rooms(sizes.room, packets.size());
+    const std::vector<survey::Room> rooms = reserve(measure(packets, goal), packets.size());
 
     Loader loader = {&inputs_};
     Carver outputs(outputs_.device());
@@ -134,6 +131,21 @@ class CudaSurveyor : public survey::Surveyor {
     inputs.memory.take<int>(1);
     inputs.memory.take<survey::Room>(std::min(packets.size(), most_rooms_));
     return {inputs.memory.used(), outputs.used(), room};
+  }
+
+  /// If they do not fit, all is given back, so that the caller can try again with fewer sources.
+  std::vector<survey::Room> reserve(const Sizes& sizes, std::size_t jobs) {
+    try {
+      inputs_.reserve(sizes.inputs);
+      outputs_.reserve(sizes.outputs);
+      return make_rooms(sizes.room, jobs);
+    } catch (const OutOfDeviceMemory&) {
+      inputs_ = {};
+      outputs_ = {};
+      room_memory_.reset();
+      room_bytes_ = 0;
+      throw;
+    }
   }
 
   /// As many as can work at once, or as fit in a third of the free memory: a second worker and the

@@ -22,8 +22,9 @@ AUGSPEC_INLINE int learn_band(const Crew& crew, const FluxBand& band, int length
     return job.flux_weights + job.flux_sums[band.first_sum + sum].first_weight;
   };
   take_draws(crew, length, most_examples, true);
-  const Interpolant interpolant = learn_term(crew, job.flux_model, band.term, all, weights_of(0),
-                                             interpolation_tolerance, hurried, nodes);
+  const Interpolant interpolant =
+      learn_term(crew, job.flux_model, band.term, all, weights_of(0), interpolation_tolerance,
+                 most_examples / (hurried ? 4 : 1), nodes);
   const int count = interpolant.count;
   for (const int i : crew.each(count * band.sums)) {
     const int number = i % count;

@@ -218,8 +218,9 @@ AUGSPEC_INLINE bool make_reduced_fold(Crew& crew, float counts, bool hurried) {
     const int bins = job.model.bin_count;
     const float tolerance =
         max((hurried ? 1 : 0.3F) * wanted_error / sqrt(counts + 1), least_tolerance);
-    const Interpolant interpolant = learn_term(crew, job.model, 0, {nullptr, 0, bins},
-                                               room.efficiency, tolerance, hurried, room.node_bins);
+    const Interpolant interpolant =
+        learn_term(crew, job.model, 0, {nullptr, 0, bins}, room.efficiency, tolerance,
+                   most_examples / (hurried ? 2 : 1), room.node_bins);
     const int nodes = crew.fold.nodes = interpolant.count;
     if (nodes == 0) {
       return false;

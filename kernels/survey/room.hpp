@@ -10,9 +10,8 @@ namespace augspec::kernels::survey {
 inline constexpr int widest_crew = 32;
 /// The most points that are drawn and evaluated together.
 inline constexpr int most_points = 2048;
-/// An interpolation is learnt from the first number of spectra or, if it then takes over half as
-/// many nodes, from the second. With too few it fits them, and not their neighbours.
-inline constexpr int few_examples = 32, most_examples = 64;
+/// An interpolation is learnt from up to this many spectra.
+inline constexpr int most_examples = 64;
 inline constexpr int most_nodes = 48;
 static_assert(coarse_stride <= most_nodes && most_nodes <= most_examples);
 /// Folds take this many rows at once, which gives a CPU's two multipliers enough to do.

@@ -251,13 +251,13 @@ struct Interpolant {
   Field<float> shapes;
 };
 
-/// Learns one from the first points: `few_examples` if those will do and `hurried`, or else
-/// `most_examples`.
+/// Learns one from the first `examples` points or, while it takes over half as many nodes, from
+/// twice as many. With too few it fits them, and not their neighbours.
 template <class Crew>
 AUGSPEC_INLINE Interpolant learn_term(const Crew& crew, const Spectra& model, int number,
                                       BinChoice bins, const float* worth, float tolerance,
-                                      bool hurried, int* nodes) {
-  for (int examples = hurried ? few_examples : most_examples;; examples = most_examples) {
+                                      int examples, int* nodes) {
+  for (;; examples *= 2) {
     const int limit = examples == most_examples ? most_nodes : examples / 2 + 1;
     evaluate_examples(crew, model, number, bins, examples);
     const int count = interpolate(crew, examples, bins.count, worth, tolerance, limit, nodes);

@@ -33,15 +33,16 @@ AUGSPEC_INLINE void score_ranks(const Crew& crew, const std::uint64_t* keys, int
   int start = first;
   for (; first < end && start > 0 && tied(start - 1, first); --start) {
   }
+  // Ties come at random, so these loops choose by arithmetic, which a CPU need not predict.
   for (int k = first; k < end; ++k) {
-    start = tied(start, k) ? start : k;
+    start += (k - start) * static_cast<int>(!tied(greater(k - 1, first), k));
     scores[place_of(keys[k])] = static_cast<float>(start);
   }
   int last = end - 1;
   for (; first < end && last + 1 < count && tied(last + 1, end - 1); ++last) {
   }
   for (int k = end - 1; k >= first; --k) {
-    last = tied(last, k) ? last : k;
+    last += (k - last) * static_cast<int>(!tied(lesser(k + 1, end - 1), k));
     scores[place_of(keys[k])] += static_cast<float>(last + 1 - count);
   }
   crew.sync();
@@ -50,6 +51,22 @@ AUGSPEC_INLINE void score_ranks(const Crew& crew, const std::uint64_t* keys, int
     crew.set(scores[i], normal_score(crew.get(scores[i]) * scale));
   }
   crew.sync();
+}
+
+/// Merges two sorted halves by the keys' numbers, from both ends at once and without a branch.
+AUGSPEC_INLINE void merge_halves(const std::uint64_t* keys, int half, std::uint64_t* merged) {
+  int low[2] = {0, half};
+  int high[2] = {half - 1, 2 * half - 1};
+  for (int k = 0; k < half; ++k) {
+    const int second_is_lower = keys[low[1]] >> 32 < keys[low[0]] >> 32;
+    merged[k] = keys[low[0] + (low[1] - low[0]) * second_is_lower];
+    low[0] += 1 - second_is_lower;
+    low[1] += second_is_lower;
+    const int first_is_higher = keys[high[0]] >> 32 > keys[high[1]] >> 32;
+    merged[2 * half - 1 - k] = keys[high[1] + (high[0] - high[1]) * first_is_higher];
+    high[0] -= first_is_higher;
+    high[1] -= 1 - first_is_higher;
+  }
 }
 
 struct Mixing {
@@ -156,9 +173,7 @@ AUGSPEC_INLINE Statistics summarise(const Crew& crew, const float* draws, int le
       room.spare_keys[k < half ? half - 1 - k : k] = make_key(fabs(draws[place] - s.median), place);
     }
     crew.by_leader([&]() AUGSPEC_LAMBDA {
-      AUGSPEC_ALGORITHM(merge, room.spare_keys, room.spare_keys + half, room.spare_keys + half,
-                        room.spare_keys + count, room.keys,
-                        [](std::uint64_t a, std::uint64_t b) { return a >> 32 < b >> 32; });
+      merge_halves(room.spare_keys, half, room.keys);
       return 0;
     });
     score_ranks(crew, room.keys, count);

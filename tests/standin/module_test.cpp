@@ -183,8 +183,9 @@ TEST_F(Module, ASurveyIsOneLaunchAndItsSourcesTakeTurnsInTheRoomsThatFit) {
   const std::vector<Packed> sources = {small_source(1, "none"), small_source(2, "binned")};
   const auto gpu = load_gpus().backends.at(0);
   const auto apart = solve_all(*gpu, sources);
-  EXPECT_EQ((std::array{machine().kernels, machine().waits, machine().blocks}),
-            (std::array<std::size_t, 3>{1, 1, 2}));
+  EXPECT_EQ(machine().kernels, 1);
+  EXPECT_EQ(machine().blocks, 2);
+  EXPECT_EQ(machine().waits, 2);  // the second is a destructor's
   EXPECT_EQ(machine().pageable_uploads, 0);
   machine() = {.memory = machine().most_allocated / 4 * 3};
   const auto in_turn = solve_all(*gpu, sources);

@@ -23,7 +23,7 @@ using kernels::Program;
 class TableOne {
  public:
   TableOne(const kernels::Backend& backend, kernels::Precision precision, int lanes,
-           double exposure)
+           double exposure, bool maximises = false)
       : problem(
             make_problem(simulated(model().set("gaussian.LineE = 4").set("gaussian.Sigma = 0.3"),
                                    11, 37, 1, exposure),
@@ -34,7 +34,8 @@ class TableOne {
                .precision = precision,
                .key = 5,
                .records = true,
-               .augmented = true},
+               .augmented = true,
+               .maximises = maximises},
               backend) {
     for (int lane = 0; lane < lanes; ++lane) {
       set_values(bench, lane, values);
@@ -160,6 +161,59 @@ TEST_P(AugmentationSteps, DrawsConserveCountsAndHaveThoseExpectations) {
     auto& rotated = means[1].second;
     std::rotate(rotated.begin(), rotated.begin() + 1, rotated.end());
     EXPECT_LT(t.fit_of(&Arrays::detected, means[1].second), false_alarm);
+  }
+}
+
+TEST_P(AugmentationSteps, AbsorbedPhotonsAddTheirPoissonDeviance) {
+  TableOne t(backend(), precision(), 16, 5000);
+  t.impute(Impute::expectation, Augmentation::standard);
+  const std::vector<double> means = t.first_lane(&Arrays::absorbed);
+  std::vector<double> doubled = t.bench.read(&Arrays::absorbed);
+  std::ranges::for_each(doubled, [](double& count) { count *= 2; });
+  t.bench.write(&Arrays::absorbed, doubled);
+  const double before = t.bench.state().score(kernels::log_likelihood, 0);
+  t.bench.run(Program().add<kernels::AbsorbedLikelihood>(
+      kernels::current, kernels::Augmentation::standard, Impute::expectation));
+  const double expected = (1 - std::log(4)) * std::reduce(means.begin(), means.end());
+  EXPECT_LT(expected, -10);
+  EXPECT_NEAR(t.bench.state().score(kernels::log_likelihood, 0) - before, expected,
+              -rounding() * expected);
+}
+
+TEST_P(AugmentationSteps, TheMonteCarloStepAveragesOverLanesAndAPeriod) {
+  TableOne t(backend(), precision(), 16, 5000, true);
+  t.impute(Impute::draw, Augmentation::standard);
+  const std::vector<double> drawn = t.bench.read(&Arrays::term_counts);
+  t.bench.state().control->period = 3;
+  t.bench.run(Program()
+                  .add<kernels::AddDraw>()
+                  .within(kernels::Scope::period_end)
+                  .add<kernels::AverageDraws>(),
+              3);
+  const std::vector<double> averaged = t.bench.read(&Arrays::term_counts);
+  EXPECT_NE(averaged, drawn);
+  for (std::size_t k = 0; k < drawn.size(); ++k) {
+    const double mean = std::reduce(&drawn[k / 16 * 16], &drawn[k / 16 * 16] + 16) / 16;
+    ASSERT_NEAR(averaged[k], mean, rounding() * mean);
+  }
+}
+
+TEST_P(AugmentationSteps, ASmoothBackgroundsRatesAreItsNodesTimesTheirWidths) {
+  const Problem problem = make_problem(typical_spectrum(11, 37), Model("powerlaw"), "smooth");
+  Workbench bench({.tables = &problem.data().tables, .precision = precision(), .augmented = true},
+                  backend());
+  std::vector<double> nodes = bench.read(&Arrays::node_value);
+  std::iota(nodes.begin(), nodes.end(), 1);
+  bench.write(&Arrays::node_value, nodes);
+  bench.run(Program().add<kernels::SpreadNodes>());
+  const std::vector<double> rates = bench.read(&Arrays::rate);
+  const Observation& observation = problem.observations()[0];
+  const std::vector<int>& channels = problem.data().selections[0].channels;
+  ASSERT_EQ(rates.size(), channels.size() * bench.lanes());
+  for (std::size_t k = 0; k < rates.size(); ++k) {
+    const int channel = channels[k / bench.lanes()];
+    const double width = observation.energy_hi(channel) - observation.energy_lo(channel);
+    ASSERT_NEAR(rates[k], nodes[k] * width, rounding() * rates[k]);
   }
 }
 
