@@ -56,6 +56,8 @@ if(AUGSPEC_HAS_CUDA)
   add_custom_target(augspec_ptx_files DEPENDS ${ptx_files})
   add_executable(augspec_ptx_tests EXCLUDE_FROM_ALL $<TARGET_OBJECTS:augspec_ptx>)
   add_dependencies(augspec_ptx_tests augspec_ptx_files)
+  # The interpreter finds a kernel's PTX by the name that the program exports for it.
+  set_target_properties(augspec_ptx_tests PROPERTIES ENABLE_EXPORTS ON)
   target_link_libraries(augspec_ptx_tests PRIVATE augspec_standin_module augspec_standin
     augspec_module_test augspec_step_suite GTest::gtest_main)
 endif()

@@ -50,11 +50,13 @@ Run run_survey(const std::shared_ptr<const kernels::Backend>& backend,
     sources.push_back({{sources.size(), std::to_string(sources.size())},
                        {pose_problem(std::move(own), options.model, options.problem, &packets)}});
   }
-  Solver solver(engine, options, survey_goal(options.sampling, 0), [&](const ResultRow& row) {
-    run.converged += !pack(row).empty() && row.status == Status::ok ? 1 : 0;
-  });
-  solver.solve(std::move(sources));
-  solver.finish();
+  {
+    Solver solver(engine, options, survey_goal(options.sampling, 0), [&](const ResultRow& row) {
+      run.converged += !pack(row).empty() && row.status == Status::ok ? 1 : 0;
+    });
+    solver.solve(std::move(sources));
+    solver.finish();
+  }  // The machine's ticks count the freeing of the solver's memory, so the run must too.
   run.seconds = static_cast<double>(std::clock() - start) / CLOCKS_PER_SEC;
   return run;
 }

@@ -28,9 +28,8 @@ std::vector<double> after_one(const kernels::Backend& backend, const kernels::Se
   std::ranges::copy(population.frame.warps, bench.state().warps);
   write_proposals(bench, population.proposals.at(0).mixture, pcg_blocks(*setup.tables));
   for (int lane = 0; lane < bench.lanes(); ++lane) {
-    set_values(
-        bench, lane,
-        std::span(population.stage.values.coordinates).subspan(setup.maximises ? 0 : lane * n, n));
+    const std::span values(population.stage.values.coordinates);
+    set_values(bench, lane, values.subspan(setup.maximises ? 0 : lane * n % values.size(), n));
   }
   bench.run(start_program(setup, kernels::Rates::profiled, kernels::Rates::given));
   bench.run(make(setup));
@@ -83,6 +82,18 @@ TEST_P(Iterations, PcgMatchesTheScalarBackEndOnEachKindOfFold) {
         agreement(backend(), setup, population, [](const auto& m) { return pcg_iteration(m, 2); }),
         least_agreement);
   }
+}
+
+/// A GPU then runs it step by step, and folds with cuSPARSE.
+TEST_P(Iterations, PcgMatchesTheScalarBackEndWhereManyChainsShareAReducedFold) {
+  const Problem problem = make_problem(typical_spectrum(13, 331), Model("powerlaw"), "none");
+  const Population population = warm(problem);
+  ASSERT_TRUE(population.reduced && !population.reduced->is_surrogate);
+  const kernels::Setup setup = {&problem.data().tables,  512, precision(), 3, true,
+                                population.reduced.get()};
+  EXPECT_GT(
+      agreement(backend(), setup, population, [](const auto& m) { return pcg_iteration(m, 1); }),
+      least_agreement);
 }
 
 /// The draws of `Deblur` differ by back end, so these start from its expectation.

@@ -101,10 +101,11 @@ cudaError_t launch(const cudaLaunchConfig_t& config, std::size_t argument_bytes,
 const double* exchange_in_warp(double value);
 void note_idle_thread();
 
-/// Where it is set, it makes a launch's thread from the kernel's mangled type and its arguments'
-/// bytes.
+/// Where it is set, it makes a launch's thread from the kernel's address, its mangled type, and its
+/// arguments' bytes.
 using KernelArguments = std::vector<std::string>;
-inline std::function<void()> (*interpreter)(const char* type, KernelArguments arguments) = nullptr;
+inline std::function<void()> (*interpreter)(const void* kernel, const char* type,
+                                            KernelArguments arguments) = nullptr;
 
 template <class T>
 std::string bytes_of(const T& value) {
@@ -120,7 +121,8 @@ cudaError_t cudaLaunchKernelEx(const cudaLaunchConfig_t* config, void (*kernel)(
   const std::size_t bytes = (sizeof(Parameters) + ... + 0);
   if (standin::interpreter != nullptr) {
     return standin::launch(*config, bytes,
-                           standin::interpreter(typeid(void(Parameters...)).name(),
+                           standin::interpreter(reinterpret_cast<const void*>(kernel),
+                                                typeid(void(Parameters...)).name(),
                                                 {standin::bytes_of<Parameters>(values)...}));
   }
   return standin::launch(*config, bytes, [kernel, values...] { kernel(values...); });

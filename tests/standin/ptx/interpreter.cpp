@@ -1,6 +1,7 @@
 #include "tests/standin/ptx/interpreter.hpp"
 
 #include <cxxabi.h>
+#include <dlfcn.h>
 
 #include <algorithm>
 #include <fstream>
@@ -20,18 +21,36 @@ struct Kernel {
 };
 
 std::vector<std::unique_ptr<Module>> modules;
-std::map<std::string, Kernel> kernels;
+std::multimap<std::string, Kernel> kernels;  ///< By parameter list.
 
-/// Of a mangled function, or of a function's type. No two of our kernels have the same.
-std::string parameter_list(const char* mangled) {
+std::string demangled(const char* mangled) {
   const std::unique_ptr<char, decltype(&std::free)> plain(
       abi::__cxa_demangle(mangled, nullptr, nullptr, nullptr), std::free);
-  const std::string text = plain ? plain.get() : throw std::runtime_error(mangled);
+  return plain ? plain.get() : throw std::runtime_error(mangled);
+}
+
+/// Of a mangled function, or of a function's type.
+std::string parameter_list(const char* mangled) {
+  const std::string text = demangled(mangled);
   std::size_t start = text.size() - 1;
   for (int depth = 1; depth > 0; depth += text[start] == ')' ? 1 : (text[start] == '(' ? -1 : 0)) {
     --start;
   }
   return text.substr(start);
+}
+
+/// The program exports no name for a kernel in an unnamed namespace, so its parameters must tell it
+/// from the others.
+Kernel& find_kernel(const void* address, const char* type) {
+  const auto [first, end] = kernels.equal_range(parameter_list(type));
+  Dl_info symbol = {};
+  dladdr(address, &symbol);
+  const auto found =
+      std::find_if(first, end, [&, alone = std::distance(first, end) == 1](auto& own) {
+        return alone ||
+               (symbol.dli_sname != nullptr && own.second.function->name == symbol.dli_sname);
+      });
+  return found != end ? found->second : throw std::runtime_error("no PTX for " + demangled(type));
 }
 
 /// Takes aligned room for so many bytes from the front of `memory`.
@@ -83,8 +102,9 @@ void execute(const Function& function, std::span<const Word> arguments, std::spa
   }
 }
 
-std::function<void()> make_thread(const char* type, KernelArguments arguments) {
-  Kernel& kernel = kernels.at(parameter_list(type));
+std::function<void()> make_thread(const void* address, const char* type,
+                                  KernelArguments arguments) {
+  Kernel& kernel = find_kernel(address, type);
   if (!std::ranges::equal(arguments, kernel.function->parameters, {}, &std::string::size,
                           &Function::Storage::bytes)) {
     throw std::runtime_error("nvcc gives other sizes to the parameters of " +
@@ -116,8 +136,8 @@ void interpret_kernels(const std::filesystem::path& folder) {
       for (const Function* function : module.kernels) {
         // CUB adds an empty kernel to every file, for asking which architecture it was built for.
         const std::string list = parameter_list(function->name.c_str());
-        if (list != "()" && !kernels.try_emplace(list, Kernel{&module, function}).second) {
-          throw std::runtime_error("two kernels take " + list);
+        if (list != "()") {
+          kernels.emplace(list, Kernel{&module, function});
         }
       }
     }
@@ -126,13 +146,13 @@ void interpret_kernels(const std::filesystem::path& folder) {
 }
 
 std::vector<std::string> list_kernels(bool only_unused) {
-  std::vector<std::string> lists;
+  std::vector<std::string> names;
   for (const auto& [list, kernel] : kernels) {
     if (!only_unused || !kernel.used) {
-      lists.push_back(list);
+      names.push_back(demangled(kernel.function->name.c_str()));
     }
   }
-  return lists;
+  return names;
 }
 
 }  // namespace standin::ptx

@@ -7,10 +7,10 @@
 
 namespace standin::ptx {
 
-/// From now on, each launch runs the kernel with its parameters' types from the folder's PTX files.
+/// From now on, each launch runs its kernel from the folder's PTX files.
 void interpret_kernels(const std::filesystem::path& folder);
 
-/// The parameter lists of those kernels, or of those that have not yet been run.
+/// The names of those kernels, or of those that have not yet been run.
 std::vector<std::string> list_kernels(bool only_unused);
 
 }  // namespace standin::ptx
