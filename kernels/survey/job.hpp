@@ -27,8 +27,7 @@ template <class C>
 inline constexpr bool takes_component =
     C::info.kind != ComponentKind::line && !IsTable<C> && !std::is_same_v<C, Free>;
 
-/// A model's terms on a grid of energies. That of the counts has one: two can stand in for each
-/// other, and the short warm-up then misses modes.
+/// A model's terms on a grid of energies. That of the counts has one.
 struct Spectra {
   const Term* terms;
   const Factor* factors;

@@ -28,6 +28,17 @@ bool takes_components(const Model& model) {
   });
 }
 
+/// Two continua can stand in for each other, and so can two free absorbers. The posterior then has
+/// two arms, and the kernel's short warm-up may lose one.
+bool has_rival_components(const ProblemData& data) {
+  const auto is_free = [&](int component) {
+    return std::ranges::any_of(data.parameters.slots.front()[component],
+                               [&](int slot) { return slot < data.parameters.dimension(); });
+  };
+  const auto& terms = data.model.terms();
+  return terms.size() > 1 || std::ranges::count_if(terms.front().multiplicative, is_free) > 1;
+}
+
 /// Whether a float holds all the prior's mass, and its log density to 0.001.
 bool suits_float(const kernels::Coordinate& c) {
   constexpr double negligible = 1e-9;
@@ -121,7 +132,7 @@ void add_fluxes(const ProblemData& data, SurveyPlan& plan) {
 std::shared_ptr<const SurveyPlan> make_survey_plan(const Problem& outline) {
   const ParameterMap& parameters = outline.data().parameters;
   if (parameters.dimension() < 1 || parameters.dimension() > kernels::survey::most_parameters ||
-      outline.model().terms().size() > 1 || !takes_components(outline.model()) ||
+      has_rival_components(outline.data()) || !takes_components(outline.model()) ||
       has_moving_features(outline) || !std::ranges::all_of(parameters.coordinates, suits_float) ||
       !find_swaps(outline.data()).empty()) {
     return nullptr;

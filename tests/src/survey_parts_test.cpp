@@ -111,7 +111,7 @@ TEST(SurveyParts, EachPriorAndComponentGivesTheLongPathsEvidence) {
       make_model("tbabs*powerlaw",
                  {"tbabs.nH ~ lognormal(-2, 1)", "powerlaw.norm ~ gamma(2, 5e4)"}),
       make_model("constant*phabs*cutoffpl",
-                 {"cutoffpl.norm = 1e-4", "constant.factor ~ uniform(0, 2)"}),
+                 {"phabs.nH = 0.1", "cutoffpl.norm = 1e-4", "constant.factor ~ uniform(0, 2)"}),
       make_model("ztbabs*zpowerlw", {"ztbabs.Redshift = 1", "zpowerlw.Redshift = 1",
                                      "zpowerlw.norm ~ normal(1e-4, 1e-4)"}),
       Model("bremss"),
@@ -130,11 +130,13 @@ TEST(SurveyParts, EachPriorAndComponentGivesTheLongPathsEvidence) {
 
 TEST(SurveyParts, WhatItCannotDoExactlyIsLeftToTheLongPath) {
   const Observation spectrum = typical_spectrum(300, 100);
- const auto takes = [&](const Model& model, const std::string& background = "binned") {
+  const auto takes = [&](const Model& model, const std::string& background = "binned") {
     return PacketMaker().make(make_problem(spectrum, model, background)).has_value();
   };
   EXPECT_TRUE(takes(Model("wabs*powerlaw")));
   EXPECT_FALSE(takes(Model("powerlaw+bbodyrad")));
+  EXPECT_TRUE(takes(make_model("tbabs*zphabs*powerlaw", {"tbabs.nH = 0.02"})));
+  EXPECT_FALSE(takes(Model("tbabs*zphabs*powerlaw")));
   EXPECT_FALSE(takes(Model("gaussian")));
   EXPECT_FALSE(takes(Model("edge*powerlaw")));
   EXPECT_FALSE(takes(make_model("powerlaw", {"powerlaw.norm ~ loguniform(1e-60, 1)"})));
