@@ -204,6 +204,29 @@ AUGSPEC_INLINE void set_rows(Crew& crew) {
             });
 }
 
+/// The nodes of an interpolation of the term, whose shapes it leaves in the room.
+struct Interpolant {
+  int count;
+  Field<float> shapes;
+};
+
+/// Learns one from the first `examples` points or, if it takes over half as many nodes, from twice
+/// as many. With too few it fits them, and not their neighbours.
+template <class Crew>
+AUGSPEC_INLINE Interpolant learn_term(const Crew& crew, float tolerance, int examples) {
+  const Room& room = crew.room;
+  const int bins = crew.job.model.bin_count;
+  for (;; examples *= 2) {
+    const int limit = examples == most_examples ? most_nodes : examples / 2 + 1;
+    evaluate_examples(crew, crew.job.model, 0, {nullptr, 0, bins}, examples);
+    const int count =
+        interpolate(crew, examples, bins, room.efficiency, tolerance, limit, room.node_bins);
+    if (count < limit || limit == most_nodes) {
+      return {count, {room.spectra + examples, 2 * examples}};
+    }
+  }
+}
+
 /// Interpolates the term over the first points, and folds the nodes' shapes into every
 /// used channel. The first point should be a likely one. Returns false if the term gives no counts.
 template <class Crew>
@@ -218,9 +241,7 @@ AUGSPEC_INLINE bool make_reduced_fold(Crew& crew, float counts, bool hurried) {
     const int bins = job.model.bin_count;
     const float tolerance =
         max((hurried ? 1 : 0.3F) * wanted_error / sqrt(counts + 1), least_tolerance);
-    const Interpolant interpolant =
-        learn_term(crew, job.model, 0, {nullptr, 0, bins}, room.efficiency, tolerance,
-                   most_examples / (hurried ? 2 : 1), room.node_bins);
+    const Interpolant interpolant = learn_term(crew, tolerance, most_examples / (hurried ? 2 : 1));
     const int nodes = crew.fold.nodes = interpolant.count;
     if (nodes == 0) {
       return false;

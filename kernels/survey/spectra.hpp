@@ -245,26 +245,4 @@ AUGSPEC_INLINE int interpolate(const Crew& crew, int examples, int bins, const f
   return count;
 }
 
-/// An interpolation of a term, with its nodes' shapes in the room.
-struct Interpolant {
-  int count;  ///< Of its nodes.
-  Field<float> shapes;
-};
-
-/// Learns one from the first `examples` points or, while it takes over half as many nodes, from
-/// twice as many. With too few it fits them, and not their neighbours.
-template <class Crew>
-AUGSPEC_INLINE Interpolant learn_term(const Crew& crew, const Spectra& model, int number,
-                                      BinChoice bins, const float* worth, float tolerance,
-                                      int examples, int* nodes) {
-  for (;; examples *= 2) {
-    const int limit = examples == most_examples ? most_nodes : examples / 2 + 1;
-    evaluate_examples(crew, model, number, bins, examples);
-    const int count = interpolate(crew, examples, bins.count, worth, tolerance, limit, nodes);
-    if (count < limit || limit == most_nodes) {
-      return {count, {crew.room.spectra + examples, 2 * examples}};
-    }
-  }
-}
-
 }  // namespace augspec::kernels::survey

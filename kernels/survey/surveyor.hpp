@@ -45,7 +45,8 @@ struct Packet {
 /// `size`, with space for this packet too.
 inline RoomSize with_room_for(const RoomSize& size, const Packet& packet, const Goal& goal) {
   const auto count = [](const auto& items) { return static_cast<int>(items.size()); };
-  return {std::max({size.bins, count(packet.area), count(packet.plan->flux_model.single.bins)}),
+  const int flux_rows = count(packet.plan->flux_model.single.bins) + count(packet.plan->flux_sums);
+  return {std::max({size.bins, count(packet.area), flux_rows}),
           std::max(size.channels, count(packet.channels)),
           std::max(size.merged, count(packet.merged_ends)),
           std::max(size.field_nodes, count(packet.field)),

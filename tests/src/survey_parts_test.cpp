@@ -3,6 +3,7 @@
 
 #include "kernels/survey/density.hpp"
 #include "kernels/survey/summary.hpp"
+#include "src/derived/fluxes.hpp"
 #include "src/survey/survey_trial.hpp"
 #include "tests/support/packets.hpp"
 #include "tests/support/plain_likelihood.hpp"
@@ -125,6 +126,36 @@ TEST(SurveyParts, EachPriorAndComponentGivesTheLongPathsEvidence) {
     EXPECT_NEAR(found->log_evidence, expected.log_evidence,
                 6 * std::hypot(found->log_evidence_error, expected.log_evidence_error))
         << model.expression();
+  }
+}
+
+TEST(SurveyParts, EachDrawsFluxesAreTheHosts) {
+  const DerivedOptions bands = {
+      .fluxes = {{0.5, 2}, {2, 2.005}, {0.2, 50}}, .luminosities = {{2, 10}}, .redshift = 1};
+  for (const char* column : {"wabs.nH = 0.01", "wabs.nH = 5"}) {
+    const Observation spectrum = simulated(
+        make_model("wabs*powerlaw", {column, "powerlaw.PhoIndex = 2", "powerlaw.norm = 1e-5"}), 21,
+        67);
+    for (const char* model : {"powerlaw", "tbabs*powerlaw", "wabs*cutoffpl"}) {
+      const Packed source = packed({{spectrum}, Model(model), {{}, {}, bands}});
+      const auto found = survey_posterior(source.problem, source.packet,
+                                          solve_all(*kernels::make_cpu_backend(), {&source, 1})[0]);
+      ASSERT_TRUE(found) << model << column;
+      const auto expected = derive(source.problem, usual_goal().kept_draws, [&](std::size_t k) {
+        std::vector<double> values;
+        for (const Quantity& parameter : found->parameters) {
+          values.push_back(parameter.draws[k]);
+        }
+        return values;
+      });
+      ASSERT_EQ(expected.size(), 14);
+      for (std::size_t q = 0; q < expected.size(); ++q) {
+        for (std::size_t k = 0; k < expected[q].draws.size(); ++k) {
+          ASSERT_NEAR(found->derived[q].draws[k] / expected[q].draws[k], 1, 1e-3)
+              << model << column << expected[q].name;
+        }
+      }
+    }
   }
 }
 
