@@ -121,19 +121,40 @@ AUGSPEC_INLINE float judge_draws(const Crew& crew, int first, int end, int lengt
   return shortfall;
 }
 
+/// The place of the draw at which `sign` times a quantity is highest.
+template <class Crew>
+AUGSPEC_INLINE int place_of_extreme(const Crew& crew, const float* draws, int length, float sign) {
+  using V = typename Crew::V;
+  float* tops = crew.room.half_means;
+  float* their_draws = tops + chains;
+  for (const int chain : crew.lanes(chains)) {
+    V top(log_zero);
+    V its_draw(0);
+    for (int draw = 0; draw < length; ++draw) {
+      const V x = V(sign) * crew.get(draws[draw * chains + chain]);
+      its_draw = where(x > top, V(static_cast<float>(draw)), its_draw);
+      top = max(top, x);
+    }
+    crew.set(tops[chain], top);
+    crew.set(their_draws[chain], its_draw);
+  }
+  crew.sync();
+  const int chain = crew.place_of_highest(chains, [&](int k) AUGSPEC_LAMBDA { return tops[k]; });
+  return crew.by_leader([&]() AUGSPEC_LAMBDA { return static_cast<int>(their_draws[chain]); }) *
+             chains +
+         chain;
+}
+
 /// Makes the first `count` points draws of the chains, with their values. With `extremes` those
 /// with each axis's least and greatest position come first. The others are evenly spread.
 template <class Crew>
 AUGSPEC_INLINE void take_draws(const Crew& crew, int length, int count, bool extremes) {
   Crew::apart([&]() AUGSPEC_LAMBDA {
     const Room& room = crew.room;
-    const int all = length * chains;
     const int ends = extremes ? 2 * crew.job.dimension() : 0;
     for (int k = 0; k < ends; ++k) {
-      const float* positions = &room.drawn_position(k / 2, 0);
-      const float sign = k % 2 == 0 ? 1 : -1;
       const int place =
-          crew.place_of_highest(all, [&](int i) AUGSPEC_LAMBDA { return sign * positions[i]; });
+          place_of_extreme(crew, &room.drawn_position(k / 2, 0), length, k % 2 == 0 ? 1 : -1);
       if (crew.leads()) {
         room.picks[k] = place;
       }
