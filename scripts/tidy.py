@@ -52,10 +52,16 @@ def units() -> dict[Path, list[str]]:
     return found
 
 
+def with_included_sources(file: Path) -> set[Path]:
+    """A file, and the sources that it includes, however indirectly."""
+    names = re.findall(r'^#include "(.+\.(?:cpp|cu))"', file.read_text(), re.MULTILINE)
+    return {file}.union(*(with_included_sources(ROOT / name) for name in names))
+
+
 def check_coverage(checked: list[Path]) -> list[str]:
-    text = "".join(f'{file}"\n{file.read_text()}' for file in checked)
+    covered = set().union(*map(with_included_sources, checked))
     sources = subprocess.check_output(["git", "ls-files", "*.cpp", "*.cu"], cwd=ROOT, text=True)
-    return [f"{name}: not checked" for name in sources.split() if f'{name}"' not in text]
+    return [f"{name}: not checked" for name in sources.split() if ROOT / name not in covered]
 
 
 def tidy(unit: tuple[Path, list[str]]) -> str:
