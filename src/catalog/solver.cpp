@@ -56,25 +56,7 @@ Solver::Solver(const Engine& engine, const BatchOptions& options,
     : engine_(engine), options_(options), goal_(goal), hand_in_(std::move(hand_in)) {}
 
 void Solver::solve(std::vector<LoadedSource> sources) {
-  std::vector<Pending> pending;
-  for (LoadedSource& source : sources) {
-    if (source.problems.empty()) {
-      hand_in_(source.row);
-    } else {
-      std::vector<ResultRow> rows(source.problems.size(), source.row);
-      pending.push_back({std::move(source), std::move(rows)});
-    }
-  }
-  take_short_path(pending);
-  std::erase_if(pending, [&](Pending& own) {
-    const auto& problems = own.source.problems;
-    const bool failed = own.source.problems.empty();
-    const bool done = std::ranges::all_of(problems, [](const auto& p) { return bool(p.packet); });
-    if (done) {
-      hand_in_(failed ? own.source.row : join_models(std::move(own.rows)));
-    }
-    return done;
-  });
+  std::vector<Pending> pending = take_short_path(std::move(sources));
   take_long_path(pending,
                  !engine_.backend().concurrent() && !options_.fitting && !options_.sampling.draws);
   if (postponed_.size() >= most_postponed) {
@@ -87,50 +69,66 @@ void Solver::finish() {
   postponed_.clear();
 }
 
-void Solver::take_short_path(std::span<Pending> sources) {
+std::vector<Solver::Pending> Solver::take_short_path(std::vector<LoadedSource> sources) {
   std::vector<const kernels::survey::Packet*> packets;
-  std::vector<std::pair<Pending*, std::size_t>> owners;
-  for (Pending& own : sources) {
-    for (std::size_t model = 0; model < own.rows.size(); ++model) {
-      if (auto& packet = own.source.problems[model].packet) {
-        packet->key = source_key(engine_.seed(), own.source.row.id, Phase::survey);
-        packets.push_back(&*packet);
-        owners.emplace_back(&own, model);
+  for (LoadedSource& source : sources) {
+    for (LoadedProblem& loaded : source.problems) {
+      if (loaded.packet) {
+        loaded.packet->key = source_key(engine_.seed(), source.row.id, Phase::survey);
+        packets.push_back(&*loaded.packet);
       }
     }
   }
-  if (packets.empty()) {
-    return;
-  }
-  if (!surveyor_) {
-    surveyor_ = engine_.backend().make_surveyor();
-  }
-  engine_.check_interrupt();
   std::vector<std::exception_ptr> failures(packets.size());
-  const auto results =
-      within_memory(failures, [&] { return solve_packets(*surveyor_, packets, goal_.value()); });
-  for (std::size_t k = 0; k < packets.size(); ++k) {
-    Pending* own = owners[k].first;
-    const std::size_t model = owners[k].second;
-    if (own->source.problems.empty()) {
-      continue;  // it has failed under an earlier model
+  std::vector<kernels::survey::Result> results;
+  if (!packets.empty()) {
+    if (!surveyor_) {
+      surveyor_ = engine_.backend().make_surveyor();
     }
-    settle(own->source.row, [&] {
-      auto& [problem, packet] = own->source.problems[model];
-      if (failures[k]) {
-        std::rethrow_exception(failures[k]);
+    engine_.check_interrupt();
+    results =
+        within_memory(failures, [&] { return solve_packets(*surveyor_, packets, goal_.value()); });
+  }
+  std::vector<Pending> left;
+  // A source that is done is freed at once, so that a window's rows all use the same memory.
+  for (std::size_t next = 0; LoadedSource & source : sources) {
+    std::vector<ResultRow> rows(source.problems.size(), source.row);
+    Pending own = {std::move(source), std::move(rows)};
+    for (std::size_t model = 0; model < own.rows.size(); ++model) {
+      if (own.source.problems[model].packet) {
+        take_result(own, model, results[next], failures[next]);
+        ++next;
       }
-      if (const auto posterior = survey_posterior(problem, *packets[k], results[k])) {
-        own->rows[model].take(problem, *posterior, options_.kept_draws);
-      } else {
-        packet.reset();
-        problem = complete_problem(problem.data());
-      }
-    });
-    if (!own->source.row.message.empty()) {
-      own->source.problems.clear();
+    }
+    if (own.rows.empty() || !own.source.row.message.empty()) {
+      hand_in_(own.source.row);
+    } else if (std::ranges::all_of(own.source.problems,
+                                   [](const LoadedProblem& p) { return p.packet.has_value(); })) {
+      hand_in_(join_models(std::move(own.rows)));
+    } else {
+      left.push_back(std::move(own));
     }
   }
+  return left;
+}
+
+void Solver::take_result(Pending& own, std::size_t model, const kernels::survey::Result& result,
+                         const std::exception_ptr& failure) const {
+  if (!own.source.row.message.empty()) {
+    return;  // it has failed under an earlier model
+  }
+  settle(own.source.row, [&] {
+    auto& [problem, packet] = own.source.problems[model];
+    if (failure) {
+      std::rethrow_exception(failure);
+    }
+    if (const auto posterior = survey_posterior(problem, *packet, result)) {
+      own.rows[model].take(problem, *posterior, options_.kept_draws);
+    } else {
+      packet.reset();
+      problem = complete_problem(problem.data());
+    }
+  });
 }
 
 void Solver::take_long_path(std::span<Pending> sources, bool patient) {

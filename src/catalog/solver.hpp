@@ -26,8 +26,11 @@ class Solver {
     std::vector<ResultRow> rows;
   };
 
-  /// Takes their packets from the problems that the kernel declines, and completes those.
-  void take_short_path(std::span<Pending> sources);
+  /// Hands in the sources that the kernel solves or that have failed, and returns the others.
+  std::vector<Pending> take_short_path(std::vector<LoadedSource> sources);
+  /// A problem that the kernel has declined loses its packet, and is completed for the long path.
+  void take_result(Pending& own, std::size_t model, const kernels::survey::Result& result,
+                   const std::exception_ptr& failure) const;
   /// With `patient`, a source whose chains are slow is put off.
   void take_long_path(std::span<Pending> sources, bool patient);
   void run_long_path(std::span<Pending> batch, const SampleOptions& sampling) const;

@@ -26,7 +26,8 @@ void check_counts(double counts, const std::filesystem::path& file, int channel,
         "Extract the spectrum again, or leave the channel out with --band.",
         quote(file.string()), counts, channel, max_channel_counts);
   }
-  if (counts != std::round(counts) && !if_fractional.empty()) {
+  // A cast is far cheaper than std::round, and a survey checks every channel of every source.
+  if (counts != static_cast<double>(static_cast<std::int64_t>(counts)) && !if_fractional.empty()) {
     refuse(
         "{} has {:g} counts in channel {}: it is background-subtracted, weighted or scaled, and "
         "does not hold Poisson counts.\n{}",
@@ -282,17 +283,19 @@ Selection select_channels(const Observation& observation, const Band& band,
       empty_selection(observation, band, background, statistic, modelled_background);
   const std::vector<int> leaders = group_leaders(observation, selection.statistic);
   // A group is used only if all of it lies in the band.
-  std::vector<bool> outside(leaders.size());
+  std::vector<char> outside(leaders.size());
   EnergyRange covered = {HUGE_VAL, 0};
   for (int i = 0; i < std::ssize(leaders); ++i) {
     covered = {std::min(covered.lo, observation.energy_lo(i)),
                std::max(covered.hi, observation.energy_hi(i))};
-    outside[leaders[i]] =
-        outside[leaders[i]] || !in_band(band, observation.energy_lo(i), observation.energy_hi(i));
+    if (!in_band(band, observation.energy_lo(i), observation.energy_hi(i))) {
+      outside[leaders[i]] = 1;
+    }
   }
+  selection.channels.reserve(std::ranges::count(outside, 0));
   int bad = 0;
   for (int i = 0; i < std::ssize(leaders); ++i) {
-    if (outside[leaders[i]]) {
+    if (outside[leaders[i]] != 0) {
       continue;
     }
     if (observation.good[i] && std::isfinite(observation.energy_lo(i) + observation.energy_hi(i))) {
@@ -308,7 +311,10 @@ Selection select_channels(const Observation& observation, const Band& band,
         quote(observation.file.string()), band.empty() ? "" : " in the band " + to_string(band),
         bad > 0 ? fmt::format(": QUALITY marks all {} as bad", bad) : "", covered.lo, covered.hi);
   }
-  std::ranges::stable_sort(selection.channels, {}, [&](int i) { return observation.energy_lo(i); });
+  const auto energy_of = [&](int i) { return observation.energy_lo(i); };
+  if (!std::ranges::is_sorted(selection.channels, {}, energy_of)) {
+    std::ranges::stable_sort(selection.channels, {}, energy_of);
+  }
   for (int k = 1; k <= std::ssize(selection.channels) && selection.is_gaussian(); ++k) {
     if (k == std::ssize(selection.channels) ||
         leaders[selection.channels[k]] != leaders[selection.channels[k - 1]]) {
