@@ -1,52 +1,57 @@
 #include "kernels/cuda/cuda_surveyor.hpp"
 
 #include <algorithm>
+#include <array>
 #include <unordered_map>
 
 #include "kernels/cuda/survey.hpp"
+#include "kernels/cuda/uploader.hpp"
 
 namespace augspec::kernels::cuda {
 namespace {
 
-/// Memory on the device, and its twin in pinned memory. It grows as it is needed.
-class Mirror {
+/// Inputs go up in pieces of this many bytes, which stay in a core's cache and take PCIe far longer
+/// to carry than to start.
+constexpr std::size_t upload_piece = std::size_t{1} << 20;
+
+/// Memory that grows as it is needed, and then loses its contents.
+template <auto allocate>
+class Growing {
  public:
   void reserve(std::size_t bytes) {
     if (bytes > capacity_) {
       bytes += bytes / 8;  // windows differ a little, and freeing memory stalls the whole GPU
       capacity_ = 0;
-      device_.reset();
-      device_ = allocate_on_device(bytes);
-      pinned_ = allocate_pinned(bytes);
+      memory_.reset();
+      memory_ = allocate(bytes);
       capacity_ = bytes;
     }
   }
-  [[nodiscard]] std::byte* device() const { return device_.get(); }
-  template <class T>
-  [[nodiscard]] T* twin_of(T* on_device) const {
-    return reinterpret_cast<T*>(pinned_.get() +
-                                (reinterpret_cast<const std::byte*>(on_device) - device_.get()));
-  }
+  [[nodiscard]] std::byte* get() const { return memory_.get(); }
 
  private:
-  DeviceMemory device_;
-  PinnedMemory pinned_;
+  decltype(allocate(0)) memory_;
   std::size_t capacity_ = 0;
 };
 
-/// Gives arrays their places on the device and, unless it only measures, fills those places' twins.
+/// Gives arrays their places on the device and, unless it only measures, sends them there.
 struct Loader {
-  const Mirror* mirror = nullptr;
-  Carver memory = Carver(mirror == nullptr ? nullptr : mirror->device());
+  Carver memory;
+  Uploader* uploader = nullptr;
   std::unordered_map<const void*, const void*> placed = {};
 
   template <class Item>
-  View<Item> operator()(const std::vector<Item>& items) {
+  Item* load(std::span<const Item> items) {
     Item* place = memory.take<Item>(items.size());
-    if (mirror != nullptr) {
-      std::ranges::copy(items, mirror->twin_of(place));
+    if (uploader != nullptr) {
+      uploader->put(place, items);
     }
-    return {place, static_cast<int>(items.size())};
+    return place;
+  }
+
+  template <class Item>
+  View<Item> operator()(const std::vector<Item>& items) {
+    return {load<Item>(items), static_cast<int>(items.size())};
   }
 
   template <class Item>
@@ -89,24 +94,22 @@ class CudaSurveyor : public survey::Surveyor {
     check(cudaSetDevice(device_), "be selected");
     const std::vector<survey::Room> rooms = reserve(measure(packets, goal), packets.size());
 
-    Loader loader = {&inputs_};
-    Carver outputs(outputs_.device());
+    Loader loader = {Carver(inputs_.get()), &uploader_};
+    Carver outputs(outputs_.get());
     const std::vector<survey::Job> jobs = lay_out_jobs(packets, goal, loader, outputs);
     const View<survey::Job> placed_jobs = loader(jobs);
-    int* next_job = loader.memory.take<int>(1);
-    *inputs_.twin_of(next_job) = static_cast<int>(rooms.size());
+    int* next_job = loader.load<int>(std::array{static_cast<int>(rooms.size())});
     const View<survey::Room> placed_rooms = loader(rooms);
-    upload(inputs_.device(), inputs_.twin_of(inputs_.device()), loader.memory.used(),
-           stream_.get());
+    uploader_.flush();
     launch_survey(placed_jobs, placed_rooms, next_job, stream_.get());
-    download(outputs_.twin_of(outputs_.device()), outputs_.device(), outputs.used(), stream_.get());
+    download(downloads_.get(), outputs_.get(), outputs.used(), stream_.get());
     wait_for(stream_.get());
 
     std::vector<survey::Result> results;
     for (const survey::Job& job : jobs) {
-      const survey::Statistics* statistics = outputs_.twin_of(job.statistics);
-      const float* kept = outputs_.twin_of(job.kept);
-      results.push_back({*outputs_.twin_of(job.outcome),
+      const survey::Statistics* statistics = downloaded(job.statistics);
+      const float* kept = downloaded(job.kept);
+      results.push_back({*downloaded(job.outcome),
                          {statistics, statistics + job.quantities()},
                          {kept, kept + job.quantities() * goal.kept_draws}});
     }
@@ -118,6 +121,12 @@ class CudaSurveyor : public survey::Surveyor {
     std::size_t inputs, outputs;
     survey::RoomSize room;
   };
+
+  template <class T>
+  [[nodiscard]] const T* downloaded(const T* output) const {
+    return reinterpret_cast<const T*>(
+        downloads_.get() + (reinterpret_cast<const std::byte*>(output) - outputs_.get()));
+  }
 
   [[nodiscard]] Sizes measure(std::span<const survey::Packet* const> packets,
                               const survey::Goal& goal) const {
@@ -138,10 +147,12 @@ class CudaSurveyor : public survey::Surveyor {
     try {
       inputs_.reserve(sizes.inputs);
       outputs_.reserve(sizes.outputs);
+      downloads_.reserve(sizes.outputs);
       return make_rooms(sizes.room, jobs);
     } catch (const OutOfDeviceMemory&) {
       inputs_ = {};
       outputs_ = {};
+      downloads_ = {};
       room_memory_.reset();
       room_bytes_ = 0;
       throw;
@@ -175,7 +186,9 @@ class CudaSurveyor : public survey::Surveyor {
   int device_;
   std::size_t most_rooms_;
   StreamHandle stream_ = make_stream();
-  Mirror inputs_, outputs_;
+  Uploader uploader_ = {upload_piece, stream_.get()};
+  Growing<allocate_on_device> inputs_, outputs_;
+  Growing<allocate_pinned> downloads_;
   DeviceMemory room_memory_;
   std::size_t room_bytes_ = 0;
 };

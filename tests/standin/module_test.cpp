@@ -3,6 +3,9 @@
 #include <gmock/gmock.h>
 #include <tbb/global_control.h>
 
+#include <numeric>
+
+#include "kernels/cuda/uploader.hpp"
 #include "src/augment/augmentation.hpp"
 #include "src/device/device.hpp"
 #include "src/problem/problem_data.hpp"
@@ -177,6 +180,30 @@ TEST_F(Module, ABatchTooLargeForTheDeviceIsSplit) {
   machine().overstated_memory = std::size_t{1} << 30;  // as if another process had just taken it
   orchestrate(*gpu, setups, serve, nullptr);
   EXPECT_EQ(served, 18);
+}
+
+TEST_F(Module, ArraysGoUpWholeThroughABufferOfAnySize) {
+  namespace cuda = kernels::cuda;
+  std::vector<int> sent(100);
+  std::iota(sent.begin(), sent.end(), 1);
+  const std::size_t bytes = sent.size() * sizeof(int);
+  const std::vector<std::pair<int, int>> parts = {{0, 3}, {3, 0}, {4, 50}, {80, 20}};
+  for (const std::size_t capacity : {1, 12, 16, 61, 400, 1000}) {
+    const cuda::StreamHandle stream = cuda::make_stream();
+    const cuda::DeviceMemory memory = cuda::allocate_on_device(bytes);
+    cuda::Uploader uploader(capacity, stream.get());
+    for (const auto& [first, count] : parts) {
+      uploader.put<int>(reinterpret_cast<int*>(memory.get()) + first,
+                        std::span(sent).subspan(first, count));
+    }
+    uploader.flush();
+    std::vector<int> back(sent.size());
+    cuda::download(back.data(), memory.get(), bytes, stream.get());
+    cuda::wait_for(stream.get());
+    for (const auto& [first, count] : parts) {
+      EXPECT_TRUE(std::equal(&sent[first], &sent[first] + count, &back[first])) << capacity;
+    }
+  }
 }
 
 TEST_F(Module, ASurveyIsOneLaunchAndItsSourcesTakeTurnsInTheRoomsThatFit) {
