@@ -11,7 +11,7 @@ from pathlib import Path
 from astropy.table import Table
 from program import MODEL, PROGRAM, run, simulate_survey
 
-ROUNDS = 5
+ROUNDS = 15  # the median of many short rounds is steadier than that of a few long ones
 
 
 def main(data: Path, other: Path, sources: int) -> None:
