@@ -1,4 +1,4 @@
-// Whole sources on a GPU. A window of them is one copy there, one launch, and one copy back.
+// Whole sources on a GPU. A window of them goes up in pieces, and is one launch and one copy back.
 #pragma once
 
 #include "kernels/survey/surveyor.hpp"

@@ -105,11 +105,8 @@ bool suits_rate_integral(const Packet& packet) {
   });
 }
 
-bool floats_hold_counts(const Packet& packet) {
-  double counts = 0;
-  for (const kernels::survey::Channel& channel : packet.channels) {
-    counts += channel.counts;
-  }
+bool floats_hold_counts(const ProblemData& data, const Packet& packet) {
+  double counts = total_counts(data);
   for (const kernels::survey::ChannelGroup& group : packet.groups) {
     counts = std::max<double>(counts, group.counts);
   }
@@ -194,7 +191,7 @@ std::optional<Packet> PacketMaker::make(const Problem& outline) {
   } else {
     add_channels(observation, selection, first, packet);
   }
-  return floats_hold_counts(packet) && suits_rate_integral(packet)
+  return floats_hold_counts(data, packet) && suits_rate_integral(packet)
              ? std::optional(std::move(packet))
              : std::nullopt;
 }
